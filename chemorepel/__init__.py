@@ -1,0 +1,42 @@
+"""Verification of finite element schemes for the chemo-repulsion system, on Firedrake.
+
+    ∂t u − Δu = ∇·(u∇v),    ∂t v − Δv + v = u²
+
+The names in ``__all__`` are the whole public interface; every submodule is private.
+They are imported on first use, so that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from chemorepel.errors import InputError
+    from chemorepel.runs import Run, load_run
+    from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Scheme, Step
+    from chemorepel.simulation import simulate
+    from chemorepel.study.engine import Study, run_study
+
+__version__ = "1.0.0"
+__all__ = [
+    "Field", "Hypotheses", "Hypothesis", "InputError", "Run", "Scheme", "Step", "Study",
+    "load_run", "run_study", "simulate",
+]  # fmt: skip
+
+_HOMES = {
+    "errors": ["InputError"],
+    "runs": ["Run", "load_run"],
+    "schemes.base": ["Field", "Hypotheses", "Hypothesis", "Scheme", "Step"],
+    "simulation": ["simulate"],
+    "study.engine": ["Study", "run_study"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"chemorepel.{module}"), name)
+    raise AttributeError(f"module 'chemorepel' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,205 @@
+"""A run's parameters: case, scheme and options merged, and checked before anything is built."""
+
+import dataclasses
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from chemorepel import launch
+from chemorepel.errors import InputError, about
+from chemorepel.problem import cases, data, domains, options
+from chemorepel.problem.expressions import Expression
+from chemorepel.schemes import BUILT_IN, lookup
+from chemorepel.schemes.base import Scheme
+
+DEFAULT_TOL = 1e-10
+_STRATEGY = {"init": "lumped", "solver": "auto", "tol": DEFAULT_TOL, "linear_solver": "auto"}
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """All that defines a run. The attributes are named as the options are."""
+
+    scheme: Scheme
+    case: str
+    domain: domains.Domain
+    u0: data.Data
+    v0: data.Data
+    exact: dict[str, Expression]  # of u and v; empty for a run without sources
+    k: float
+    steps: int
+    snapshots: tuple[int, ...]  # as step numbers
+    init: str
+    solver: str
+    tol: float
+    linear_solver: str
+    petsc_options: dict[str, str]
+
+    def record(self) -> dict[str, Any]:
+        """Every parameter as it is used, in plain values."""
+        formulas = {"u0": self.u0, "v0": self.v0} | {f"exact_{n}": e for n, e in self.exact.items()}
+        return {
+            "scheme": self.scheme.name,
+            "variant": self.scheme.variant,
+            **lookup.origin(type(self.scheme)),
+            **{key: getattr(self.scheme, key) for key in own_options(type(self.scheme))},
+            "case": self.case,
+            **{key: getattr(f, "text", "<Python function>") for key, f in formulas.items()},
+            "dimension": self.domain.dimension,
+            **self.domain.record(),
+            "k": self.k,
+            "steps": self.steps,
+            "t_end": float(f"{self.k * self.steps:.15g}"),
+            "snapshots": [float(f"{self.k * n:.15g}") for n in self.snapshots],
+            **{key: getattr(self, key) for key in [*_STRATEGY, "petsc_options"]},
+        }
+
+    def sizes(self) -> list[tuple[float, int]]:
+        """For each field, about how many unknowns it has, and how many on one cell."""
+        d, result = self.domain.dimension, []
+        for name, field in self.scheme.fields().items():
+            components = d if name == "sigma" else 1
+            nodes = self.domain.simplices * field.degree**d / math.factorial(d)
+            result.append((components * nodes, components * math.comb(field.degree + d, d)))
+        return result
+
+    def memory(self) -> float:
+        """An estimate of the run's peak memory in bytes, fitted to the benchmark's runs."""
+        entries = self.domain.simplices * sum(local**2 for _, local in self.sizes())
+        kept = 16 * len(self.snapshots) * sum(unknowns for unknowns, _ in self.sizes())
+        return 3e8 + 900 * self.domain.simplices + 60 * entries + kept + 600 * self.steps
+
+
+def own_options(scheme: type[Scheme]) -> list[str]:
+    """The options that are the scheme's own."""
+    return [f.name for f in dataclasses.fields(scheme)] if dataclasses.is_dataclass(scheme) else []
+
+
+def applies(key: str, scheme: type[Scheme]) -> bool:
+    """Whether a scheme has this option, as its own or as one of every run."""
+    special = any(key in own_options(other) for other in BUILT_IN.values())
+    return key in own_options(scheme) or (key in options.OPTIONS and not special)
+
+
+def machine_memory() -> float:
+    """The bytes that this machine, or this container, has."""
+    total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    limit = Path("/sys/fs/cgroup/memory.max")
+    text = limit.read_text().strip() if os.access(limit, os.R_OK) else ""
+    return min(total, int(text)) if text.isdigit() else total
+
+
+def resolve(
+    scheme: str | Path | type[Scheme], case: str | Path, given: dict[str, Any]
+) -> Parameters:
+    """The parameters of a run, with the `given` options over the case's; or `InputError`."""
+    kind = lookup.find(scheme)
+    name, defaults = cases.load(case)
+    given = options.convert(given, own_options(kind))
+    for key in given:
+        if not applies(key, kind):
+            owners = [other.name for other in BUILT_IN.values() if applies(key, other)]
+            raise InputError(f"scheme {kind.name} has no option {key}; drop it, or use {owners[0]}")
+    merged = options.overlay(_STRATEGY, defaults, given)
+    exact = {field: merged[f"exact_{field}"] for field in "uv" if f"exact_{field}" in merged}
+    if len(exact) == 1:
+        raise InputError("exact_u and exact_v go together; give both")
+    merged = {f"{field}0": formula for field, formula in exact.items()} | merged
+    for key in ("u0", "v0", "k"):
+        if key not in merged:
+            raise InputError(f"{key} is missing; give it in the case or as an option")
+    steps = _steps(merged)
+    parameters = Parameters(
+        scheme=_instance(kind, merged),
+        case=name,
+        domain=domains.from_options(merged),
+        exact=exact,
+        steps=steps,
+        snapshots=_snapshots(merged, steps),
+        petsc_options=merged.get("petsc_options", {}),
+        **{key: merged[key] for key in ["u0", "v0", "k", *_STRATEGY]},
+    )
+    _check_size(parameters)
+    _check_data(parameters)
+    return parameters
+
+
+def _instance(kind: type[Scheme], merged: dict[str, Any]) -> Scheme:
+    try:
+        scheme = kind(**{key: merged[key] for key in own_options(kind) if key in merged})
+    except TypeError as error:
+        raise InputError(f"scheme {kind.name} cannot be made: {error}") from error
+    if set(scheme.fields()) - {"sigma"} != {"u", "v"}:
+        raise InputError(f"scheme {kind.name} must have the fields u and v, and may have sigma")
+    return scheme
+
+
+def _steps(merged: dict[str, Any]) -> int:
+    if ("steps" in merged) == ("t_end" in merged):
+        raise InputError("give exactly one of t_end and steps")
+    if "steps" in merged:
+        return int(merged["steps"])
+    k, t_end = merged["k"], merged["t_end"]
+    if t_end / k > options.MAX_STEPS + 0.5:
+        raise InputError(
+            f"t_end/k is {t_end / k:.3g} steps, over the limit of {options.MAX_STEPS:,}; "
+            "raise k or lower t_end"
+        )
+    steps = options.multiple(t_end, k)
+    if not steps:
+        near = math.ceil(t_end / k)
+        raise InputError(
+            f"t_end = {t_end:g} is not a multiple of k = {k:g}; "
+            f"give t_end = {near * k:.12g}, or steps = {near}"
+        )
+    return steps
+
+
+def _snapshots(merged: dict[str, Any], steps: int) -> tuple[int, ...]:
+    k, numbers = merged["k"], set()
+    for t in merged.get("snapshots", ()):
+        n = options.multiple(t, k) if 0 <= t <= k * (steps + 0.5) else None
+        if n is None:
+            raise InputError(
+                f"snapshots: {t:g} is not the time of a step; "
+                f"give multiples of k = {k:g} from 0 to {k * steps:g}"
+            )
+        numbers.add(n)
+    return tuple(sorted(numbers))
+
+
+def _check_size(parameters: Parameters) -> None:
+    needed, available = parameters.memory(), machine_memory() * launch.machines()
+    if needed > available:
+        unknowns = sum(count for count, _ in parameters.sizes())
+        raise InputError(
+            f"{unknowns:.3g} unknowns need about {needed / 1e9:.3g} GB of memory, and there are "
+            f"{available / 1e9:.3g} GB; use a coarser mesh"
+        )
+
+
+def _check_data(parameters: Parameters) -> None:
+    d, points = parameters.domain.dimension, parameters.domain.samples()
+
+    def check_variables(formula: data.Data, allowed: str) -> None:
+        if extra := getattr(formula, "variables", set()) - set(allowed):
+            raise InputError(
+                f"the formula uses {min(extra)}, which it cannot on this {d}D domain; "
+                f"give one in {', '.join(allowed)}"
+            )
+
+    for field, initial in (("u", parameters.u0), ("v", parameters.v0)):
+        exact = parameters.exact.get(field)
+        if exact:
+            with about(f"exact_{field}"):
+                check_variables(exact, "xyz"[:d] + "t")
+        with about(f"{field}0"):
+            if initial is not exact:
+                check_variables(initial, "xyz"[:d])
+            values = data.admissible(initial, points)
+            if exact and not np.allclose(values, data.values(exact, points), rtol=1e-9, atol=1e-12):
+                raise InputError(f"it differs from exact_{field} at t = 0; drop or correct it")

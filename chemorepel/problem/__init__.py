@@ -1,0 +1,1 @@
+"""What is solved: cases, expressions and domains. Nothing here imports Firedrake."""

@@ -1,0 +1,37 @@
+"""The paper's five cases, and users' case files."""
+
+from pathlib import Path
+from typing import Any
+
+from chemorepel import files
+from chemorepel.errors import about, unknown
+from chemorepel.problem import options
+
+_BUMP = "x*y*(2-x)*(2-y)*exp(-{}*((x-1)^2+(y-1)^2))".format
+_BOARD = "cos(2*pi*x)*cos(2*pi*y)"
+
+
+def _case(u0: str, v0: str, cells: int, k: float, t_end: float, eps: float) -> dict[str, Any]:
+    return {"u0": u0, "v0": v0, "box": (2, 2), "cells": cells, "k": k, "t_end": t_end, "eps": eps}
+
+
+_WELL, _CHECKERS = f"10.0001-10*{_BUMP(10)}", f"5*{_BOARD}+5.0001"
+CASES = {
+    "positivity": _case(_WELL, f"100*{_BUMP(30)}+0.0001", 40, 1e-5, 0.015, 1e-6),
+    "energy": _case(_WELL, f"20*{_BUMP(30)}+0.0001", 60, 1e-4, 0.1, 1e-5),
+    "oscillations": _case(_CHECKERS, f"170.0001-170*{_BOARD}", 50, 1e-5, 6.9e-4, 1e-6),
+    "decay-1": _case(_CHECKERS, f"24-15*{_BOARD}", 50, 1e-3, 3, 1e-5),
+    "decay-2": _case(_CHECKERS, f"24+15*{_BOARD}", 50, 1e-3, 3, 1e-5),
+}
+
+
+def load(case: str | Path) -> tuple[str, dict[str, Any]]:
+    """The name and the options of a built-in case or a case file."""
+    if isinstance(case, str) and case in CASES:
+        return case, options.convert(CASES[case])
+    path = Path(case)
+    if not options.is_file_name(case, ".toml"):
+        raise unknown("case", str(case), CASES)
+    with about(path):
+        table = options.relative_to(path.parent, options.with_plain_keys(files.read_toml(path)))
+        return path.stem, options.convert(table)

@@ -1,0 +1,203 @@
+"""Formulas in x, y, z and t: parsed by a small grammar, never evaluated as Python.
+
+    sum     = product {("+" | "-") product}
+    product = signed {("*" | "/") signed}
+    signed  = {"+" | "-"} atom [("^" | "**") signed]
+    atom    = number | name | function "(" sum {"," sum} ")" | "(" sum ")"
+
+A formula becomes a tree of tuples, which NumPy evaluates for data and UFL for sources.
+"""
+
+import math
+import operator
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import reduce
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from chemorepel.errors import InputError, brief, unknown
+
+MAX_LENGTH, MAX_NESTING, MAX_CHAIN = 2000, 40, 100
+
+Tree = float | str | tuple[Any, ...]  # a number, a variable, or (operation, *operands)
+
+_ARITHMETIC = {
+    "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv,
+    "^": operator.pow, "negative": operator.neg, "abs": abs,
+}  # fmt: skip
+_NUMPY = {
+    "sin": np.sin, "cos": np.cos, "tan": np.tan, "asin": np.arcsin, "acos": np.arccos,
+    "atan": np.arctan, "atan2": np.arctan2, "sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh,
+    "exp": np.exp, "ln": np.log, "sqrt": np.sqrt, "sign": np.sign,
+    "min_value": np.minimum, "max_value": np.maximum,
+}  # fmt: skip
+# What users write -> the operation, under its name in UFL.
+_FUNCTIONS = {name: name for name in ["abs", *_NUMPY] if "_" not in name} | {
+    "log": "ln", "min": "min_value", "max": "max_value",
+    "arcsin": "asin", "arccos": "acos", "arctan": "atan",
+}  # fmt: skip
+_CONSTANTS = {"pi": math.pi, "e": math.e}
+_NAMES = sorted([*_FUNCTIONS, *_CONSTANTS, *"xyzt"], key=len, reverse=True)
+_TYPOGRAPHY = str.maketrans(
+    {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "π": " pi ", "²": "^2 ", "³": "^3 ", "\\": " "}
+)
+_TOKEN = re.compile(
+    rf"\s*((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{'|'.join(_NAMES)}|[-+*/^(),])"
+)
+
+
+@dataclass(frozen=True)
+class Expression:
+    """A parsed formula. Calling it with arrays of coordinates gives its values at t = 0."""
+
+    text: str
+    tree: Tree
+    variables: frozenset[str]
+
+    def __call__(self, *coordinates: np.ndarray) -> Any:
+        values = dict(zip("xyz", coordinates, strict=False), t=np.float64(0))
+        return _evaluate(self.tree, values, _NUMPY.__getitem__)
+
+    def symbolic(self, values: Mapping[str, Any], ufl: Any) -> Any:
+        """The formula in UFL, with `values` for its variables."""
+        return _evaluate(self.tree, values, lambda name: getattr(ufl, name))
+
+
+def parse(text: str) -> Expression:
+    """Parse a formula, or raise `InputError`."""
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"the formula has over {MAX_LENGTH} characters; pass a Python function")
+    tokens = _tokenise(text)
+    parser = _Parser(tokens)
+    tree = parser.sum()
+    if parser.tokens:
+        hint = "; the decimal mark is a point" if parser.tokens[-1] == "," else ""
+        raise InputError(f"unexpected {parser.tokens[-1]!r} in {brief(text)}{hint}")
+    if _height(tree) > MAX_CHAIN:
+        raise InputError(f"the formula chains over {MAX_CHAIN} operations; group them in brackets")
+    return Expression(text, tree, frozenset(tokens) & frozenset("xyzt"))
+
+
+def _tokenise(text: str) -> list[str]:
+    plain = text.translate(_TYPOGRAPHY).replace("**", "^").strip()
+    tokens, position = [], 0
+    while match := _TOKEN.match(plain, position):
+        tokens.append(match[1])
+        position = match.end()
+    if rest := plain[position:].lstrip():
+        start = len(plain) - len(rest)
+        for word in re.finditer(r"[^\W\d_]+", plain):
+            if word.start() <= start < word.end():
+                raise unknown("name", word[0], _NAMES)
+        raise InputError(f"unexpected character {rest[0]!r} in {brief(text)}")
+    # Products are never implied, since 1/2x has two readings.
+    mended = tokens[:1]
+    for left, right in pairwise(tokens):
+        if left in _FUNCTIONS and right != "(":
+            raise InputError(f"{left} needs brackets, as in {left}(x)")
+        if left not in "+-*/^(," and left not in _FUNCTIONS and right not in "+-*/^),":
+            if _is_number(left) and _is_number(right):
+                raise InputError(f"two numbers in a row, {left} and {right}; check {brief(text)}")
+            mended.append("*")
+        mended.append(right)
+    if mended != tokens:
+        raise InputError(f"a product needs its '*': write {''.join(mended)}")
+    return tokens
+
+
+def _is_number(token: str) -> bool:
+    return token[0] in "0123456789."
+
+
+class _Parser:
+    def __init__(self, tokens: list[str]) -> None:
+        self.tokens = tokens[::-1]
+        self.nesting = 0
+
+    def take(self, *wanted: str) -> str:
+        return self.tokens.pop() if self.tokens and self.tokens[-1] in wanted else ""
+
+    def sum(self) -> Tree:
+        tree = self.product()
+        while sign := self.take("+", "-"):
+            tree = _node(sign, tree, self.product())
+        return tree
+
+    def product(self) -> Tree:
+        tree = self.signed()
+        while sign := self.take("*", "/"):
+            tree = _node(sign, tree, self.signed())
+        return tree
+
+    def signed(self) -> Tree:
+        self.nesting += 1
+        if self.nesting > MAX_NESTING:
+            raise InputError(f"the formula is nested over {MAX_NESTING} deep; simplify it")
+        if sign := self.take("+", "-"):
+            tree = self.signed() if sign == "+" else _node("negative", self.signed())
+        else:
+            tree = self.atom()
+            if self.take("^"):
+                tree = _node("^", tree, self.signed())
+        self.nesting -= 1
+        return tree
+
+    def atom(self) -> Tree:
+        if not self.tokens:
+            raise InputError("the formula ends where a number, a name or '(' should follow")
+        token = self.tokens.pop()
+        if _is_number(token):
+            return _finite(float(token))
+        if token in _CONSTANTS or token in "xyzt":
+            return _CONSTANTS.get(token, token)
+        if token != "(" and not (token in _FUNCTIONS and self.take("(")):
+            raise InputError(f"found {token!r} where a number, a variable or '(' should be")
+        operands = [self.sum()]
+        while token != "(" and self.take(","):
+            operands.append(self.sum())
+        if not self.take(")"):
+            raise InputError("a '(' is not closed; add its ')'")
+        if token == "(":
+            return operands[0]
+        if token in ("min", "max") and len(operands) > 1:
+            return reduce(lambda a, b: _node(_FUNCTIONS[token], a, b), operands)
+        needed = 2 if token in ("min", "max", "atan2") else 1
+        if len(operands) != needed:
+            raise InputError(f"{token} takes {needed} argument(s), not {len(operands)}")
+        return _node(_FUNCTIONS[token], *operands)
+
+
+def _node(operation: str, *operands: Tree) -> Tree:
+    """A branch of the tree; constants are folded in floating point, so none can grow huge."""
+    if not all(isinstance(operand, float) for operand in operands):
+        return (operation, *operands)
+    function: Any = _ARITHMETIC.get(operation) or _NUMPY[operation]
+    with np.errstate(all="ignore"):
+        return _finite(float(function(*np.array(operands))))
+
+
+def _finite(value: float) -> float:
+    if not math.isfinite(value):
+        raise InputError("a constant in the formula is undefined or over 1e308; correct it")
+    return value
+
+
+def _height(tree: Tree) -> int:
+    level, height = [tree], 0
+    while level := [child for node in level if isinstance(node, tuple) for child in node[1:]]:
+        height += 1
+    return height
+
+
+def _evaluate(tree: Tree, values: Mapping[str, Any], lookup: Callable[[str], Any]) -> Any:
+    if isinstance(tree, float):
+        return tree
+    if isinstance(tree, str):
+        return values[tree]
+    operation, *operands = tree
+    function: Any = _ARITHMETIC.get(operation) or lookup(operation)
+    return function(*(_evaluate(operand, values, lookup) for operand in operands))

@@ -1,0 +1,208 @@
+"""The options of a run: one name and one meaning for flags, Python arguments and TOML keys."""
+
+import math
+import numbers
+import os
+import shlex
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from chemorepel.errors import InputError, about, brief, unknown
+from chemorepel.problem import expressions
+
+
+def number(value: Any) -> float:
+    """A finite number, given as one or as text such as ``1/20``."""
+    if isinstance(value, str) and value.strip().lower().lstrip("+-") not in ("inf", "nan"):
+        value = expressions.parse(value).tree
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"expected a number, such as 1e-5 or 1/20, not {brief(value)}")
+    if not abs(value) < 1e300:
+        raise InputError(f"expected a finite number, not {brief(value)}")
+    return float(value)
+
+
+def _between(low: float, high: float) -> Callable[[Any], float]:
+    def check(value: Any) -> float:
+        result = number(value)
+        if not low < result < high:
+            floor = f"positive (above {low:g})" if low else "positive"
+            raise InputError(f"must be {floor} and below {high:g}, not {result:g}")
+        return result
+
+    return check
+
+
+def whole(low: int, high: int) -> Callable[[Any], int]:
+    """A converter to the integers from `low` to `high`."""
+
+    def check(value: Any) -> int:
+        result = number(value)
+        if not (result.is_integer() and low <= result <= high):
+            raise InputError(f"must be a whole number from {low} to {high:,}, not {result:g}")
+        return int(result)
+
+    return check
+
+
+def _choice(*names: str) -> Callable[[Any], str]:
+    def check(value: Any) -> str:
+        if not isinstance(value, str) or value not in names:
+            raise unknown("value", value, names)
+        return value
+
+    return check
+
+
+def _several(one: Callable[[Any], float], least: int, most: int) -> Callable[[Any], tuple]:
+    def check(value: Any) -> tuple[float, ...]:
+        items = list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
+        if not least <= len(items) <= most:
+            raise InputError(f"takes {least} to {most} numbers, not {len(items)}")
+        return tuple(map(one, items))
+
+    return check
+
+
+def _formula(value: Any) -> expressions.Expression:
+    if isinstance(value, expressions.Expression):
+        return value
+    if not isinstance(value, str | numbers.Real):
+        raise InputError(f"expected a formula as text, not {brief(value)}")
+    return expressions.parse(value if isinstance(value, str) else repr(number(value)))
+
+
+def _data(value: Any) -> Any:
+    return value if callable(value) and not hasattr(value, "ufl_shape") else _formula(value)
+
+
+def _mesh(value: Any) -> Any:
+    if isinstance(value, str | os.PathLike):
+        return Path(value)
+    if not hasattr(value, "ufl_cell"):
+        raise InputError(f"expected a file name or a Firedrake mesh, not {brief(value)}")
+    return value
+
+
+def _petsc(value: Any) -> dict[str, str]:
+    if isinstance(value, Mapping):
+        return {str(key).lstrip("-"): "" if v is None else str(v) for key, v in value.items()}
+    try:
+        words = shlex.split(str(value))
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    result: dict[str, str] = {}
+    name = ""
+    for word in words:
+        if word[:1] == "-" and word[1:2].isalpha():
+            name = word[1:]
+            result[name] = ""
+        elif name:
+            result[name], name = word, ""
+        else:
+            raise InputError(f"unexpected {word!r}; write them as in '-ksp_type cg -pc_type sor'")
+    return result
+
+
+class Option(NamedTuple):
+    """How a value is checked, and how the command line describes it."""
+
+    convert: Callable[[Any], Any]
+    metavar: str
+    help: str
+    several: bool = False  # one value is a list
+
+
+MAX_STEPS = 10**7
+_LENGTH, _TIME = _between(1e-30, 1e30), _between(1e-100, 1e100)
+OPTIONS = {
+    "u0": Option(_data, "EXPR", "initial cell density, in x, y, z"),
+    "v0": Option(_data, "EXPR", "initial signal, in x, y, z"),
+    "exact_u": Option(_formula, "EXPR", "manufactured u, in x, y, z, t; adds sources and errors"),
+    "exact_v": Option(_formula, "EXPR", "manufactured v"),
+    "box": Option(_several(_LENGTH, 1, 3), "L", "the box's side lengths, one a dimension", True),
+    "mesh": Option(_mesh, "FILE", "a Gmsh or FreeFem mesh, in place of the box"),
+    "cells": Option(whole(1, 10**9), "N", "cells along the box's first side"),
+    "h": Option(_LENGTH, "H", "leg of a cell, such as 1/20, in place of --cells"),
+    "refine": Option(whole(0, 20), "N", "uniform refinements of a mesh file (default 0)"),
+    "k": Option(_TIME, "K", "time step"),
+    "t_end": Option(_TIME, "T", "end time, a multiple of k"),
+    "steps": Option(whole(1, MAX_STEPS), "N", "number of steps, in place of --t-end"),
+    "eps": Option(_between(1e-100, 1), "EPS", "regularisation ε in (0,1), for us-eps"),
+    "degree": Option(whole(1, 8), "M", "for uv: u is in P_M (default 1)"),
+    "v_degree": Option(whole(1, 16), "D", "for uv: v is in P_D (default 2M)"),
+    "init": Option(_choice("lumped", "l2", "nodal"), "NAME", "lumped (default), l2 or nodal"),
+    "solver": Option(_choice("auto", "newton", "picard"), "NAME", "auto (default), newton, picard"),
+    "tol": Option(_between(0, 1), "TOL", "relative tolerance of a step (default 1e-10)"),
+    "linear_solver": Option(
+        _choice("auto", "direct", "krylov"), "NAME", "auto (default), direct or krylov"
+    ),
+    "petsc_options": Option(_petsc, "TEXT", "for a step's linear solves: '-pc_type sor ...'"),
+    "snapshots": Option(_several(number, 0, 1000), "T", "times at which fields are saved", True),
+}
+# Setting the key withdraws these from an earlier layer, such as the case.
+_REPLACES = {
+    "cells": ["h"], "h": ["cells"], "steps": ["t_end"], "t_end": ["steps"],
+    "box": ["mesh", "refine"], "mesh": ["box", "cells", "h"], "exact_u": ["u0"], "exact_v": ["v0"],
+}  # fmt: skip
+
+
+def convert(given: Mapping[str, Any], others: Collection[str] = ()) -> dict[str, Any]:
+    """Checked values. `others` names the options of a user's scheme, which pass as they are."""
+    result = {}
+    for key, value in given.items():
+        if key not in OPTIONS and key not in others:
+            raise unknown("option", key, [*OPTIONS, *others])
+        if value is not None:
+            with about(key):
+                result[key] = OPTIONS[key].convert(value) if key in OPTIONS else value
+    return result
+
+
+def overlay(*layers: Mapping[str, Any]) -> dict[str, Any]:
+    """The layers merged, later over earlier: a flag ``h`` also withdraws a case's ``cells``."""
+    merged: dict[str, Any] = {}
+    for layer in layers:
+        withdrawn = {other for key in layer for other in _REPLACES.get(key, [])}
+        merged = {key: v for key, v in merged.items() if key not in withdrawn} | dict(layer)
+    return merged
+
+
+def with_plain_keys(table: Mapping[str, Any]) -> dict[str, Any]:
+    """A file's table with ``t-end`` read as ``t_end``."""
+    result: dict[str, Any] = {}
+    for key, value in table.items():
+        plain = key.replace("-", "_")
+        if plain in result:
+            raise InputError(f"{plain} is given twice; keep one")
+        result[plain] = value
+    return result
+
+
+def is_file_name(name: object, suffix: str) -> bool:
+    """Whether a user means a file, rather than something built in."""
+    text = str(name)
+    return text.lower().endswith(suffix) or os.sep in text or os.path.isfile(text)
+
+
+def relative_to(folder: Path, table: Mapping[str, Any]) -> dict[str, Any]:
+    """A file's table with the paths in it taken from the file's own folder."""
+
+    def place(key: str, value: Any) -> Any:
+        if isinstance(value, list):
+            return [place(key, item) for item in value]
+        is_path = isinstance(value, str) and (
+            key == "mesh" or value.lower().endswith((".toml", ".py"))
+        )
+        return str(folder / value) if is_path else value
+
+    return {key: place(key, value) for key, value in table.items()}
+
+
+def multiple(total: float, part: float) -> int | None:
+    """`total` / `part` if that is a whole number up to round-off."""
+    count = round(total / part)
+    return count if math.isclose(count * part, total, rel_tol=1e-9) else None

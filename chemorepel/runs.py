@@ -1,0 +1,85 @@
+"""A run's result, and its files."""
+
+import io
+import json
+import zipfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from chemorepel import files
+from chemorepel.errors import InputError, about
+from chemorepel.verification.verdicts import as_checks, broken
+
+FILES = ("history.csv", "checks.csv", "fields.npz", "run.json")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """One run.
+
+    Attributes
+    ----------
+    history, checks
+        As in history.csv and checks.csv.
+    info
+        As in run.json.
+    snapshots
+        As in fields.npz: u and v at the vertices, at the snapshots' times and at the end.
+    fields
+        The last state, as Firedrake Functions. Empty for a run that was loaded from files.
+    """
+
+    history: pd.DataFrame
+    checks: pd.DataFrame
+    info: dict[str, Any]
+    snapshots: dict[str, np.ndarray]
+    fields: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def status(self) -> str:
+        """``finished``, ``unsolved`` or ``interrupted``."""
+        return str(self.info["status"])
+
+    @property
+    def ok(self) -> bool:
+        """Whether every step was solved and no proved property fails."""
+        return self.status == "finished" and not broken(self.checks).any()
+
+    def __repr__(self) -> str:
+        parameters = self.info["parameters"]
+        return f"<Run {parameters['variant']} on {parameters['case']}: {self.info['reason']}>"
+
+
+def save_run(run: Run, folder: Path) -> None:
+    """Write the run's files into an existing folder."""
+    arrays = io.BytesIO()
+    np.savez(arrays, allow_pickle=False, **run.snapshots)
+    info = json.dumps(run.info, indent=2, ensure_ascii=False, default=repr) + "\n"
+    contents = (files.csv(run.history), files.csv(run.checks), arrays.getvalue(), info)
+    for name, content in zip(FILES, contents, strict=True):
+        files.write(folder / name, content)
+
+
+def load_run(folder: str | Path) -> Run:
+    """Open a stored run. This needs no Firedrake."""
+    history, checks, arrays, info = (Path(folder) / name for name in FILES)
+    with about(folder):
+        try:
+            record = json.loads(info.read_bytes())
+            files.check_format(record["format"])
+            with np.load(io.BytesIO(arrays.read_bytes())) as stored:
+                snapshots = dict(stored)
+            return Run(
+                pd.read_csv(history, float_precision="round_trip"),
+                as_checks(pd.read_csv(checks, float_precision="round_trip")),
+                record,
+                snapshots,
+            )
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            raise InputError(f"this is not a whole stored run ({error}); run it again") from error

@@ -1,0 +1,9 @@
+"""One file a scheme, in pure UFL. A new built-in scheme is its file and a line in `BUILT_IN`."""
+
+from chemorepel.schemes.base import Scheme
+from chemorepel.schemes.us import US
+from chemorepel.schemes.us_eps import USEps
+from chemorepel.schemes.uv import UV
+from chemorepel.schemes.uv_sg import UVSG
+
+BUILT_IN: dict[str, type[Scheme]] = {scheme.name: scheme for scheme in (UV, US, USEps, UVSG)}

@@ -1,0 +1,150 @@
+"""What a scheme must state, and what it is given to state it with."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from ufl import Form, dx
+from ufl.core.expr import Expr
+
+from chemorepel.schemes.edges import Edge
+
+
+@dataclass(frozen=True)
+class Field:
+    """The continuous Lagrange space of ``u``, ``v``, or ``sigma`` (vector, with σ·n = 0).
+
+    Parameters
+    ----------
+    degree
+        The polynomial degree.
+    lumped
+        The field's time derivative uses vertex quadrature. This sets the inner product of Δₕ
+        and of the Poincaré constant.
+    positive
+        The field's equation is linear in it, with an M-matrix. An iterate that dips below zero
+        within the solver's tolerance is then replaced by the exact solution of that equation.
+    """
+
+    degree: int = 1
+    lumped: bool = False
+    positive: bool = False
+
+
+@dataclass(frozen=True)
+class Step:
+    """The symbols of one time step, in UFL.
+
+    Attributes
+    ----------
+    u, v, sigma
+        The unknowns at step n. `sigma` is None if the scheme has no such field.
+    p, q, tau
+        Their test functions.
+    laplacian_v
+        Δₕv, for use in `Scheme.dissipation`.
+    k
+        The time step.
+    lumped
+        Vertex quadrature: ``a * b * s.lumped`` is (a, b)ʰ.
+    edges
+        The edges of a cell, for terms of the form Σ ωᵢⱼ ….
+    old
+        ``s.old(s.u)`` is uⁿ⁻¹.
+    constant
+        ``s.constant(value)`` is a number that can change without compiling anew.
+    """
+
+    u: Expr
+    v: Expr
+    sigma: Expr
+    p: Expr
+    q: Expr
+    tau: Expr
+    laplacian_v: Expr
+    k: Expr
+    lumped: Any
+    edges: list[Edge]
+    old: Callable[[Expr], Expr]
+    constant: Callable[[float], Expr]
+
+    def delta(self, field: Expr) -> Expr:
+        """δa = (aⁿ − aⁿ⁻¹)/k."""
+        return (field - self.old(field)) / self.k
+
+
+class Hypothesis(NamedTuple):
+    """An assumption of a theorem, whether it holds, and its statement."""
+
+    holds: bool
+    statement: str
+
+
+@dataclass(frozen=True)
+class Hypotheses:
+    """What was found out about the mesh and the discrete initial data."""
+
+    m_matrix: Hypothesis
+    u0_nonnegative: Hypothesis
+    v0_nonnegative: Hypothesis
+
+
+class Scheme(ABC):
+    """A backward Euler scheme. If it has options, it is a frozen dataclass of them.
+
+    Its energy law is the equality δE + k E(δu, δv, δσ) + D = 0, with E from `energy` and D from
+    `dissipation`. The middle term is what backward Euler dissipates.
+    """
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def fields(self) -> dict[str, Field]:
+        """The spaces of ``u``, perhaps ``sigma``, and ``v``, in the order of solution."""
+
+    @abstractmethod
+    def equations(self, s: Step) -> dict[str, Form]:
+        """For each field, the residual that its test function tests."""
+
+    @abstractmethod
+    def energy(self, s: Step) -> Form:
+        """The quadratic energy E of the scheme's own law."""
+
+    @abstractmethod
+    def dissipation(self, s: Step) -> Form:
+        """The rate D at which the scheme's energy falls as k → 0."""
+
+    def proved(self, given: Hypotheses) -> dict[str, list[Hypothesis]]:
+        """The checks that a theorem covers, each with its hypotheses. The rest are observed."""
+        return {}
+
+    def production(self, s: Step) -> Form:
+        """The right side of the signal balance δ∫v + ∫v = ∫u²."""
+        return s.u**2 * dx
+
+    def entropy_law(self, s: Step) -> tuple[Form, Form] | None:
+        """(S, R), if the scheme has a law δS + R ≤ 0."""
+        return None
+
+    @property
+    def variant(self) -> str:
+        """The name in tables and legends."""
+        return self.name
+
+    def resolution(self, u: np.ndarray) -> np.ndarray | float:
+        """For the solver: the size against which a change of each nodal value of u counts."""
+        return np.inf
+
+    def update(self, u: np.ndarray, du: np.ndarray) -> np.ndarray:
+        """For the solver: the next iterate, equal to u + du to first order."""
+        return u + du
+
+
+def common_laws(*energy_needs: Hypothesis) -> dict[str, list[Hypothesis]]:
+    """Mass and signal balance, and the energy law with its two consequences."""
+    energy = ("energy_law", "energy_decrease", "decay_bound")
+    return {"mass": [], "signal_balance": []} | {name: list(energy_needs) for name in energy}

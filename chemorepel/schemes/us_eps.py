@@ -1,0 +1,115 @@
+"""Scheme US_ε of the paper (section 4): US with lumping and a regularised mobility Λ ≈ u.
+
+    (δu,p)ʰ + (∇u,∇p) + (Λσ,∇p) = 0
+    (δσ,τ) + b(σ,τ) = 2(Λ∇u,τ)
+    (δv,q)ʰ + (∇v,∇q) + (v,q)ʰ = (u²,q)
+
+    δ(½|u|ₕ² + ¼‖σ‖²) + k/2|δu|ₕ² + k/4‖δσ‖² + ‖∇u‖² + ½b(σ,σ) = 0
+    δ(F(u),1)ʰ + (∇u, ∇ΠF′(u)) + (σ,∇u) ≤ 0
+
+F″(s) = 1/clip(s, ε, 1/ε), and F(1) = F′(1) = 0. Kernels are compiled with fast maths, so both
+branches of every conditional below stay finite.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from ufl import Form, conditional, dot, dx, grad, ln, outer
+from ufl.core.expr import Expr
+
+from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Scheme, Step, common_laws
+from chemorepel.schemes.edges import Edge
+from chemorepel.schemes.us import b
+
+
+def clip(s: Expr, eps: Expr) -> Expr:
+    """1/F″(s)."""
+    return conditional(s < eps, eps, conditional(s > 1 / eps, 1 / eps, s))
+
+
+def entropy(s: Expr, eps: Expr) -> Expr:
+    """F(s): s ln s − s + 1 on [ε, 1/ε], continued by its Taylor polynomial of degree 2."""
+    c = clip(s, eps)
+    return s * ln(c) - c + 1 + (s - c) ** 2 / (2 * c)
+
+
+def potential_jump(a: Expr, b: Expr, eps: Expr) -> Expr:
+    """F′(a) − F′(b), as the integrals of F″ over its three ranges, which cannot cancel."""
+
+    def below(s: Expr) -> Expr:
+        return conditional(s < eps, s, eps)
+
+    def above(s: Expr) -> Expr:
+        return conditional(s > 1 / eps, s, 1 / eps)
+
+    ca, cb = clip(a, eps), clip(b, eps)
+    t = (ca - cb) / (ca + cb)
+    t2 = t * t
+    logarithm = conditional(t2 < 1e-4, 2 * t * (1 + t2 * (1 / 3 + t2 * (1 / 5 + t2 / 7))), ln(ca / cb))
+    return (below(a) - below(b)) / eps + logarithm + eps * (above(a) - above(b))
+
+
+def edge_mean(a: Expr, b: Expr, eps: Expr) -> Expr:
+    """λ = (a − b)/(F′(a) − F′(b)), or its limit where a and b agree to 12 digits."""
+    limit = (clip(a, eps) + clip(b, eps)) / 2
+    apart = abs(a - b) > 1e-12 * limit
+    return conditional(apart, (a - b) / conditional(apart, potential_jump(a, b, eps), 1), limit)
+
+
+def mobility(edges: list[Edge], u: Expr, eps: Expr) -> Expr:
+    """Λ = Σ ωᵢⱼ λᵢⱼ eᵢⱼ eᵢⱼᵀ, which is symmetric and has Λ∇ΠF′(u) = ∇u."""
+    terms = [e.weight * edge_mean(*e.ends(u), eps) * outer(e.vector, e.vector) for e in edges]
+    return sum(terms[1:], terms[0])
+
+
+@dataclass(frozen=True)
+class USEps(Scheme):
+    """US, lumped and regularised: keeps a modified energy, and u ≥ 0 up to O(ε)."""
+
+    name = "us-eps"
+    eps: float = 1e-6
+
+    def fields(self) -> dict[str, Field]:
+        return {"u": Field(lumped=True), "sigma": Field(), "v": Field(lumped=True, positive=True)}
+
+    def equations(self, s: Step) -> dict[str, Form]:
+        u, sigma, v, p, tau, q = s.u, s.sigma, s.v, s.p, s.tau, s.q
+        Lambda = mobility(s.edges, u, s.constant(self.eps))
+        dx1 = dx(degree=1)  # exact, since Λ is constant on a cell
+        return {
+            "u": s.delta(u) * p * s.lumped + dot(grad(u) + Lambda * sigma, grad(p)) * dx1,
+            "sigma": dot(s.delta(sigma), tau) * dx + b(sigma, tau)
+            - 2 * dot(Lambda * grad(u), tau) * dx1,
+            "v": (s.delta(v) + v) * q * s.lumped + (dot(grad(v), grad(q)) - u**2 * q) * dx,
+        }  # fmt: skip
+
+    def energy(self, s: Step) -> Form:
+        return s.u**2 / 2 * s.lumped + s.sigma**2 / 4 * dx
+
+    def dissipation(self, s: Step) -> Form:
+        return grad(s.u) ** 2 * dx + 0.5 * b(s.sigma, s.sigma)
+
+    def entropy_law(self, s: Step) -> tuple[Form, Form]:
+        eps = s.constant(self.eps)
+        fisher = sum(e.weight * e.jump(s.u) * potential_jump(*e.ends(s.u), eps) for e in s.edges)
+        return entropy(s.u, eps) * s.lumped, (fisher + dot(s.sigma, grad(s.u))) * dx(degree=1)
+
+    def proved(self, given: Hypotheses) -> dict[str, list[Hypothesis]]:
+        small = Hypothesis(self.eps < math.exp(-2), "ε < exp(−2)")
+        return common_laws() | {
+            "entropy_law": [given.m_matrix],
+            "positivity_v": [given.m_matrix, given.v0_nonnegative],
+            "approximate_positivity": [given.m_matrix, small],
+        }
+
+    def resolution(self, u: np.ndarray) -> np.ndarray:
+        """du/clip(u) is the change of F′(u): it sees errors near zero that no L² norm does."""
+        return np.clip(u, self.eps, 1 / self.eps)
+
+    def update(self, u: np.ndarray, du: np.ndarray) -> np.ndarray:
+        """A rising node takes u + du; a falling one takes (F′)⁻¹(F′(u) + F″(u) du)."""
+        eps, c = self.eps, self.resolution(u)
+        w = (u - c + du) / c  # F′ of the new value, less ln c
+        inside = np.clip(w, np.log(eps / c), -np.log(eps * c))
+        return np.where(du >= 0, u + du, c * np.exp(inside) * (1 + w - inside))

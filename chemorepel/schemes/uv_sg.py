@@ -1,0 +1,70 @@
+"""Scheme UV-SG (not in the paper): lumped P1 × P1 with the Scharfetter–Gummel edge flux.
+
+    (δu,p)ʰ + ∫ Σ ωᵢⱼ [B(−z)uᵢ − B(z)uⱼ](pᵢ − pⱼ) = 0,    z = vᵢ − vⱼ,  B(z) = z/(eᶻ − 1)
+    (δv,q)ʰ + (∇v,∇q) + (v,q)ʰ = (u²,q)ʰ
+
+    δ(½|u|ₕ² + ¼‖∇v‖²) + k/2|δu|ₕ² + k/4‖δ∇v‖²
+        + ∫ Σ ωᵢⱼ c(z)(uᵢ − uⱼ)² + ½|Δₕv|ₕ² + ½‖∇v‖² = 0,    c(z) = (z/2) coth(z/2)
+
+The law holds on any mesh. If no off-diagonal entry of the stiffness matrix is positive, both
+equations have M-matrices, so u ≥ 0 and v ≥ 0 for every k, and the energy falls.
+"""
+
+from ufl import Form, conditional, dot, dx, exp, grad
+from ufl.core.expr import Expr
+
+from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Scheme, Step, common_laws
+from chemorepel.schemes.edges import Edge
+
+
+def bernoulli(a: Expr) -> Expr:
+    """B(a) for a ≥ 0, by its series near 0. Both branches stay finite for every a."""
+    small = a < 0.1
+    r = a * a
+    series = 1 - a / 2 + r * (1 / 12 - r * (1 / 720 - r * (1 / 30240 - r / 1209600)))
+    decay = exp(-conditional(small, 1, conditional(a < 600, a, 600)))
+    return conditional(small, series, a * decay / (1 - decay))
+
+
+def flux(e: Edge, u: Expr, v: Expr) -> Expr:
+    """B(−z)uᵢ − B(z)uⱼ, written with B(−z) = B(z) + z so that nothing cancels for large z."""
+    (ui, uj), (vi, vj) = e.ends(u), e.ends(v)
+    z = vi - vj
+    return bernoulli(conditional(z > 0, z, -z)) * (ui - uj) + z * conditional(z > 0, ui, uj)
+
+
+class UVSG(Scheme):
+    """Lumped P1 with Scharfetter–Gummel fluxes: keeps the (lumped) true energy and u, v ≥ 0."""
+
+    name = "uv-sg"
+
+    def fields(self) -> dict[str, Field]:
+        return {"u": Field(lumped=True, positive=True), "v": Field(lumped=True, positive=True)}
+
+    def equations(self, s: Step) -> dict[str, Form]:
+        u, v, p, q = s.u, s.v, s.p, s.q
+        fluxes = sum(e.weight * flux(e, u, v) * e.jump(p) for e in s.edges)
+        return {
+            "u": s.delta(u) * p * s.lumped + fluxes * dx(degree=0),
+            "v": ((s.delta(v) + v - u**2) * q + dot(grad(v), grad(q))) * s.lumped,
+        }
+
+    def energy(self, s: Step) -> Form:
+        return s.u**2 / 2 * s.lumped + grad(s.v) ** 2 / 4 * dx
+
+    def dissipation(self, s: Step) -> Form:
+        def c(z: Expr) -> Expr:
+            return bernoulli(abs(z)) + abs(z) / 2
+
+        fitted = sum(e.weight * c(e.jump(s.v)) * e.jump(s.u) ** 2 for e in s.edges)
+        return fitted * dx(degree=0) + s.laplacian_v**2 / 2 * s.lumped + grad(s.v) ** 2 / 2 * dx
+
+    def production(self, s: Step) -> Form:
+        return s.u**2 * s.lumped
+
+    def proved(self, given: Hypotheses) -> dict[str, list[Hypothesis]]:
+        return common_laws(given.m_matrix) | {
+            "energy_law": [],
+            "positivity_u": [given.m_matrix, given.u0_nonnegative],
+            "positivity_v": [given.m_matrix, given.v0_nonnegative],
+        }

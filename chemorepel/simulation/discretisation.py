@@ -1,0 +1,136 @@
+"""A scheme on a mesh: its spaces, its variables, and the symbols that its forms are written in."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import ufl
+
+from chemorepel.backend import fd
+from chemorepel.errors import InputError
+from chemorepel.parameters import Parameters
+from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Step
+from chemorepel.schemes.edges import cell_edges
+from chemorepel.simulation import geometry
+from chemorepel.solvers import assembly
+from chemorepel.solvers.equations import Equation, Variable
+from chemorepel.solvers.linear import Method, Operator
+from chemorepel.solvers.ranks import Ranks
+
+# Above so many unknowns, by dimension, factors cost more than they save.
+_DIRECT_UP_TO = {1: np.inf, 2: 150_000, 3: 15_000}
+
+
+class Unknown:
+    """One field: its values now and a step ago, and its matrices."""
+
+    def __init__(self, space: Any, name: str, field: Field, lumped: Any, ranks: Ranks) -> None:
+        self.space, self.field, self._ranks = space, field, ranks
+        self.now, self.old = Variable(space, name), Variable(space, f"{name}_old")
+        self.test, self._trial = fd.TestFunction(space), fd.TrialFunction(space)
+        self.fixed = np.empty(0, int)
+        self._lumped = lumped
+
+    @cached_property
+    def mass(self) -> Operator:
+        return Operator(assembly.matrix(ufl.inner(self._trial, self.test) * ufl.dx))
+
+    @cached_property
+    def own_mass(self) -> Operator:
+        """The inner product of the field's time derivative."""
+        if not self.field.lumped:
+            return self.mass
+        return Operator(assembly.matrix(ufl.inner(self._trial, self.test) * self._lumped))
+
+    @cached_property
+    def stiffness(self) -> Operator:
+        form = ufl.inner(ufl.grad(self._trial), ufl.grad(self.test)) * ufl.dx
+        return Operator(assembly.matrix(form))
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The integrals of the basis functions."""
+        return self.mass(np.ones_like(self.now.values))
+
+    def integral(self) -> float:
+        return self._ranks.dot(self.weights, self.now.values)
+
+
+class Discretisation:
+    """Everything of a run that lives on its mesh."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self.scheme = parameters.scheme
+        self.mesh = geometry.build(parameters.domain)
+        self.ranks = Ranks(self.mesh.comm)
+        lumped = ufl.dx(scheme="KMV", degree=1)  # without the degree, nothing is lumped
+        self.unknowns: dict[str, Unknown] = {}
+        for name, field in self.scheme.fields().items():
+            make = fd.VectorFunctionSpace if name == "sigma" else fd.FunctionSpace
+            space = make(self.mesh, "CG", field.degree, variant="equispaced")
+            self.unknowns[name] = Unknown(space, name, field, lumped, self.ranks)
+        self.u, self.v, sigma = self.unknowns["u"], self.unknowns["v"], self.unknowns.get("sigma")
+        if sigma:
+            sigma.fixed = geometry.normal_components(sigma.space, self.ranks, self.scheme.name)
+        self.size = sum(unknown.space.dim() for unknown in self.unknowns.values())
+        large = self.size > _DIRECT_UP_TO[parameters.domain.dimension]
+        krylov = {"auto": large, "direct": False, "krylov": True}[parameters.linear_solver]
+        self.method = Method(krylov, parameters.petsc_options)
+        self.laplacian_v = Variable(self.v.space, "laplacian_v")
+        self.step = Step(
+            u=self.u.now.function,
+            v=self.v.now.function,
+            sigma=sigma and sigma.now.function,
+            p=self.u.test,
+            q=self.v.test,
+            tau=sigma and sigma.test,
+            laplacian_v=self.laplacian_v.function,
+            k=fd.Constant(parameters.k),
+            lumped=lumped,
+            edges=cell_edges(self.mesh, self._corners),
+            old=self._old,
+            constant=fd.Constant,
+        )
+
+    def equations(self) -> list[Equation]:
+        """The scheme's equations, for the solvers."""
+        forms, result = self.scheme.equations(self.step), []
+        for name, unknown in self.unknowns.items():
+            form = forms.get(name)
+            if not isinstance(form, ufl.Form) or form.arguments() != (unknown.test,):
+                raise InputError(
+                    f"scheme {self.scheme.name}: equations() must give, under {name!r}, "
+                    "a form that is linear in that field's test function"
+                )
+            equation = Equation(
+                unknown.now, form, unknown.fixed, unknown.own_mass, self.method, unknown.field.positive
+            )
+            if name == "u":
+                equation.resolution, equation.update = self.scheme.resolution, self.scheme.update
+            result.append(equation)
+        return result
+
+    def hypotheses(self) -> Hypotheses:
+        """What holds of the mesh and of the present values, taken as the initial ones."""
+
+        def nonnegative(name: str) -> Hypothesis:
+            values = self.unknowns[name].now.values
+            holds = self.ranks.min(values) >= -1e-14 * self.ranks.max(values)
+            return Hypothesis(holds, f"{name} ≥ 0 at step 0")
+
+        m_matrix = geometry.is_m_matrix(self.u.stiffness.matrix, self.ranks)
+        statement = "a stiffness matrix with no positive off-diagonal entry"
+        return Hypotheses(Hypothesis(m_matrix, statement), nonnegative("u"), nonnegative("v"))
+
+    def _old(self, function: Any) -> Any:
+        for unknown in self.unknowns.values():
+            if function is unknown.now.function:
+                return unknown.old.function
+        raise InputError(f"scheme {self.scheme.name}: old() and delta() take s.u, s.v or s.sigma")
+
+    def _corners(self, function: Any) -> Any:
+        for unknown in (self.u, self.v):
+            for variable in (unknown.now, unknown.old):
+                if function is variable.function and unknown.field.degree == 1:
+                    return variable.corners()
+        raise InputError(f"scheme {self.scheme.name}: ends() takes u or v in P1, or its old value")

@@ -1,0 +1,109 @@
+"""Building the mesh, and finding out what the theorems need to know of it."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import ufl
+
+from chemorepel.backend import MPI, PETSc, fd
+from chemorepel.errors import InputError
+from chemorepel.problem.domains import Box, Domain, FiredrakeMesh
+from chemorepel.schemes import BUILT_IN
+from chemorepel.solvers import assembly
+from chemorepel.solvers.linear import Inverse, Method, Operator
+from chemorepel.solvers.ranks import Ranks
+
+_ANGLE_TOLERANCE = 1e-10  # mesh files place their points to about 1e-12
+
+
+def build(domain: Domain) -> Any:
+    """The Firedrake mesh, spread over all ranks."""
+    if isinstance(domain, FiredrakeMesh):
+        return domain.mesh
+    if isinstance(domain, Box):
+        sizes = (*domain.counts, *domain.lengths)
+        if domain.dimension == 2:
+            return fd.RectangleMesh(*sizes, diagonal="right")
+        return (fd.IntervalMesh if domain.dimension == 1 else fd.BoxMesh)(*sizes)
+    plex = fd.mesh.plex_from_cell_list(domain.dimension, domain.cells, domain.points, MPI.COMM_WORLD)
+    for _ in range(domain.refine):
+        plex.setRefinementUniform(True)
+        plex = plex.refine()
+    return fd.Mesh(plex)
+
+
+def node_points(space: Any) -> np.ndarray:
+    """Where this rank's nodes of a scalar space lie, one row a coordinate."""
+    mesh = space.mesh()
+    points = fd.Function(fd.VectorFunctionSpace(mesh, space.ufl_element()))
+    points.interpolate(ufl.SpatialCoordinate(mesh))
+    return np.reshape(points.dat.data_ro, (-1, mesh.geometric_dimension)).T
+
+
+def normal_components(space: Any, ranks: Ranks, scheme: str) -> np.ndarray:
+    """The entries of a vector field that σ·n = 0 fixes."""
+    mesh = space.mesh()
+    n, tau = ufl.FacetNormal(mesh), fd.TestFunction(space)
+    axes = range(mesh.geometric_dimension)
+    slant = fd.assemble((sum(abs(n[a]) for a in axes) - 1) * ufl.ds(mesh))
+    if slant > 1e-9 * fd.assemble(1 * ufl.ds(mesh)):
+        raise InputError(
+            f"scheme {scheme} can impose σ·n = 0 only on sides parallel to the axes; "
+            f"on this mesh use {_schemes_without_sigma()}"
+        )
+    # A connected domain with such sides is convex only if it fills its bounding box.
+    points = np.reshape(mesh.coordinates.dat.data_ro, (-1, len(axes))).T
+    box = np.prod([ranks.max(axis) - ranks.min(axis) for axis in points])
+    if fd.assemble(1 * ufl.dx(mesh)) < (1 - 1e-9) * box and mesh.comm.rank == 0:
+        warnings.warn(
+            f"the domain has a re-entrant corner, where scheme {scheme} converges to a wrong "
+            f"solution although its laws hold; use {_schemes_without_sigma()}",
+            stacklevel=2,
+        )
+    facing = assembly.vector(sum(ufl.conditional(abs(n[a]) > 0.5, 1, 0) * tau[a] for a in axes) * ufl.ds)
+    return np.flatnonzero(np.abs(facing) > 1e-10 * ranks.max(np.abs(facing)))
+
+
+def _schemes_without_sigma() -> str:
+    return " or ".join(name for name, kind in BUILT_IN.items() if "sigma" not in kind().fields())
+
+
+def is_m_matrix(stiffness: PETSc.Mat, ranks: Ranks) -> bool:
+    """Whether no off-diagonal entry is positive."""
+    starts, columns, entries = stiffness.getValuesCSR()
+    rows = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    off = columns != rows + stiffness.getOwnershipRange()[0]
+    return ranks.max(entries[off] / stiffness.getDiagonal().array[rows[off]]) <= _ANGLE_TOLERANCE
+
+
+def poincare(stiffness: Operator, mass: Operator, space: Any, krylov: bool, ranks: Ranks) -> float:
+    """Cₚ: the first non-zero eigenvalue of Kx = μMx, by Lanczos on (K + sM)⁻¹M."""
+    points = node_points(space)
+    shift = 1 / sum((ranks.max(axis) - ranks.min(axis)) ** 2 for axis in points)
+    shifted = stiffness.matrix.copy()
+    shifted.axpy(shift, mass.matrix)
+    inverse = Inverse(shifted, Method(krylov), symmetric=True)
+    noise = np.random.default_rng(ranks.comm.rank).standard_normal(points.shape[1])
+    x = np.ones_like(noise)
+    basis: list[tuple[np.ndarray, np.ndarray]] = []  # pairs (q, Mq); the first is the constant
+    alphas: list[float] = []
+    betas: list[float] = []
+    theta = tail = 1.0
+    for _ in range(100):
+        for q, mq in basis * 2:
+            x -= ranks.dot(mq, x) * q
+        mx = mass(x)
+        beta = np.sqrt(max(ranks.dot(x, mx), 0))
+        if alphas and beta * tail < 1e-5 * theta:  # the eigenvalue's error is the square of this
+            break
+        basis.append((x / beta, mx / beta))
+        if len(basis) == 1:
+            x = inverse(mass(noise), rtol=1e-3)
+            continue
+        x = inverse(basis[-1][1], rtol=1e-8)
+        alphas.append(ranks.dot(x, basis[-1][1]))
+        betas.append(beta)
+        values, vectors = np.linalg.eigh(np.diag(alphas) + np.diag(betas[1:], -1))
+        theta, tail = values[-1], abs(vectors[-1, -1])
+    return float(max(1 / theta - shift, 0))

@@ -1,0 +1,50 @@
+"""Fields at chosen steps: at the vertices for figures and studies, and whole for ParaView."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+from chemorepel.backend import fd
+from chemorepel.simulation import geometry
+from chemorepel.simulation.discretisation import Discretisation
+
+
+class Snapshots:
+    """Collects u and v. With a folder, and if VTK is installed, it writes them there too."""
+
+    def __init__(self, d: Discretisation, folder: Path | None) -> None:
+        self._d = d
+        self._linear = fd.Function(fd.FunctionSpace(d.mesh, "CG", 1, variant="equispaced"))
+        self._taken: dict[float, list[np.ndarray]] = {}
+        self._paraview = None
+        if folder and find_spec("vtkmodules"):
+            self._paraview = fd.VTKFile(str(folder / "snapshots.pvd"), comm=d.mesh.comm)
+
+    def take(self, t: float, asked: bool = True) -> None:
+        """Keep the present state as that of time t."""
+        d = self._d
+        self._taken[t] = [
+            self._gathered(self._linear.interpolate(unknown.now.function).dat.data_ro)
+            if unknown.field.degree > 1
+            else self._gathered(unknown.now.values)
+            for unknown in (d.u, d.v)
+        ]
+        if self._paraview and asked:
+            self._paraview.write(*(unknown.now.function for unknown in d.unknowns.values()), time=t)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The content of fields.npz, on every rank."""
+        space = self._linear.function_space()
+        cells = space.dof_dset.lgmap.indices[space.cell_node_map().values]
+        u, v = np.array(list(self._taken.values())).swapaxes(0, 1)
+        return {
+            "points": self._gathered(geometry.node_points(space).T),
+            "cells": self._gathered(cells),
+            "t": np.array(list(self._taken)),
+            "u": u,
+            "v": v,
+        }
+
+    def _gathered(self, local: np.ndarray) -> np.ndarray:
+        return np.concatenate(self._d.mesh.comm.allgather(np.array(local)))

@@ -1,0 +1,1 @@
+"""How one step's equations are solved. Nothing here knows a scheme by name."""

@@ -1,0 +1,128 @@
+"""PETSc's matrices and linear solvers, applied to NumPy arrays."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from chemorepel.backend import PETSc
+from chemorepel.errors import InputError
+
+_PREFIXES = (f"chemorepel_{n}_" for n in itertools.count())
+_MULTIGRID = {
+    "pc_type": "gamg",
+    "pc_gamg_threshold": "0.01",
+    "pc_gamg_reuse_interpolation": "true",
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": "1",
+    "mg_levels_pc_type": "sor",
+}
+_RELAXATION = {"pc_type": "sor"}
+
+
+class Operator:
+    """x ↦ Ax."""
+
+    def __init__(self, matrix: PETSc.Mat) -> None:
+        self.matrix = matrix
+        self._x, self._y = matrix.createVecs()
+        self._input, self._output = self._x.array_w, self._y.array_r
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        self._input[:] = x
+        self.matrix.mult(self._x, self._y)
+        return self._output.copy()
+
+
+@dataclass(frozen=True)
+class Method:
+    """Factorisation or Krylov iteration, and an expert's PETSc options over either."""
+
+    krylov: bool
+    options: Mapping[str, str] = field(default_factory=dict)
+
+
+class Inverse:
+    """b ↦ A⁻¹b. The factors or the preconditioner are kept until the matrix changes.
+
+    Parameters
+    ----------
+    symmetric
+        The matrix is symmetric positive definite.
+    parts
+        For a matrix that couples several fields, this rank's number of rows in each.
+    """
+
+    def __init__(
+        self, matrix: PETSc.Mat, method: Method, symmetric: bool = False, parts: Sequence[int] = ()
+    ) -> None:
+        self.matrix = matrix
+        self._x, self._b = matrix.createVecs()
+        self._ksp = PETSc.KSP().create(matrix.comm)
+        self._ksp.setOperators(matrix)
+        self._ksp.setOptionsPrefix(next(_PREFIXES))
+        options = self._krylov(symmetric, parts) if method.krylov else self._direct(symmetric, parts)
+        if "pc_type" in method.options:  # the rest of our choice would not fit the expert's
+            options = {"ksp_type": "gmres"}
+        self._configure(options | dict(method.options))
+        self._own_tolerance = "ksp_rtol" in method.options
+        self.exact = self._ksp.getType() == "preonly" and self._ksp.pc.getType() in ("lu", "cholesky")
+
+    def __call__(self, b: np.ndarray, rtol: float = 1e-12) -> np.ndarray:
+        """The solution, to `rtol` if the method iterates; NaN if the method breaks down."""
+        self._b.array_w[:] = b
+        if not self.exact and not self._own_tolerance:
+            self._ksp.setTolerances(rtol=rtol)
+        self._ksp.solve(self._b, self._x)
+        return self._x.array_r.copy() if self._ksp.getConvergedReason() > 0 else b * np.nan
+
+    def _direct(self, symmetric: bool, parts: Sequence[int]) -> dict[str, str]:
+        options = {"ksp_type": "preonly", "pc_type": "cholesky" if symmetric else "lu"}
+        if self.matrix.comm.size > 1 or parts:  # a coupled system needs pivoting
+            return options | {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": "200"}
+        # PETSc's own triangular solves are several times faster than those of MUMPS.
+        return options | {
+            "pc_factor_mat_solver_type": "petsc",
+            "pc_factor_mat_ordering_type": "amd",
+            "pc_factor_zeropivot": "1e-200",
+        }
+
+    def _krylov(self, symmetric: bool, parts: Sequence[int]) -> dict[str, str]:
+        options = {"ksp_type": "cg" if symmetric else "gmres", "ksp_max_it": "500"}
+        if not parts:
+            return options | (_RELAXATION if _mass_dominates(self.matrix) else _MULTIGRID)
+        self._ksp.pc.setType("fieldsplit")
+        start = self.matrix.getOwnershipRange()[0]
+        for n, size in enumerate(parts):
+            rows = PETSc.IS().createStride(size, start, 1, self.matrix.comm)
+            self._ksp.pc.setFieldSplitIS((str(n), rows))
+            options |= {f"fieldsplit_{n}_{key}": value for key, value in _MULTIGRID.items()}
+            start += size
+        return options | {"ksp_gmres_restart": "100"}
+
+    def _configure(self, options: dict[str, str]) -> None:
+        database = PETSc.Options(self._ksp.getOptionsPrefix())
+        for key, value in options.items():
+            database[key] = value or None
+        try:
+            self._ksp.setFromOptions()
+            self._ksp.setUp()
+            self._ksp.pc.setUpOnBlocks()
+        except PETSc.Error as error:
+            cause = str(error).strip().splitlines()[-1]
+            raise InputError(f"PETSc cannot set up this solver ({cause}); check petsc_options") from error
+        finally:
+            for key in options:
+                del database[key]
+
+
+def _mass_dominates(matrix: PETSc.Mat) -> bool:
+    """Whether the smoothest mode is nearly as stiff as the roughest, as when k ≲ 10h².
+
+    Coarse levels then have nothing to add, and multigrid's smoother alone is faster.
+    """
+    ones, sums = matrix.createVecs()
+    ones.set(1)
+    matrix.mult(ones, sums)
+    return bool(sums.sum() > 0.02 * matrix.getDiagonal().norm(PETSc.NormType.N1))

@@ -1,0 +1,99 @@
+"""Newton's method on the coupled equations, and a continuation for when it fails."""
+
+import numpy as np
+
+from chemorepel.backend import PETSc
+from chemorepel.solvers.assembly import Assembler
+from chemorepel.solvers.equations import Convergence, System, constrain
+from chemorepel.solvers.linear import Inverse
+
+_MAX_ITERATIONS, _MAX_STAGE_ITERATIONS, _MAX_STAGES = 20, 12, 120
+
+
+class Newton:
+    """Newton's method with the exact Jacobian of the forms."""
+
+    def __init__(self, system: System, k: float) -> None:
+        self._system, self._k = system, k
+        self._blocks = [
+            [
+                Assembler(column.variable.derivative(row.form))
+                if column.variable.occurs_in(row.form)
+                else None
+                for column in system.equations
+            ]
+            for row in system.equations
+        ]
+        pairs = zip(system.equations, system.parts, strict=True)
+        self._fixed = np.concatenate([e.fixed + part.start for e, part in pairs])
+        self._inverse: Inverse | None = None
+
+    def solve(self) -> bool:
+        """Solve from the present state: directly if that works, or else by `_relax`."""
+        start = self._system.get()
+        return self._iterate(start, 0.0, self._system.tol, _MAX_ITERATIONS) or self._relax(start)
+
+    def _relax(self, anchor: np.ndarray) -> bool:
+        """Pseudo-transient continuation: follow M x′ + F(x) = 0 to rest, in growing steps τ.
+
+        Its first stage is a short step of the scheme itself. Unlike continuation in k it has no
+        folds to turn at. Only the last stage counts, which solves F(x) = 0 to the tolerance.
+        """
+        system, tau = self._system, self._k / 30
+        for _ in range(_MAX_STAGES):
+            before = system.iterations
+            if tau > 30 * self._k:
+                if self._iterate(anchor, 0.0, system.tol, _MAX_ITERATIONS):
+                    return True
+                tau = self._k
+            elif self._iterate(anchor, 1 / tau, 1e-1, _MAX_STAGE_ITERATIONS):
+                anchor = system.get()
+                tau *= 8 if system.iterations - before <= 3 else 3 if system.iterations - before <= 7 else 1.5
+            else:
+                tau /= 5
+        return False
+
+    def _iterate(self, anchor: np.ndarray, inertia: float, tol: float, limit: int) -> bool:
+        """Solve F(x) + inertia · M(x − anchor) = 0, starting from the anchor."""
+        system, progress = self._system, Convergence(self._system, tol)
+        pairs = list(zip(system.equations, system.parts, strict=True))
+        x, size = anchor, system.scales(anchor)[1]
+        system.set(x)
+        first = np.inf
+        for n in range(limit):
+            system.iterations += 1
+            residual = np.concatenate([e.residual() for e in system.equations])
+            if inertia:
+                residual += inertia * np.concatenate([e.mass((x - anchor)[p]) for e, p in pairs])
+                residual[self._fixed] = 0
+            if n == 0 or progress.errors[-1] > 1e-5 or progress.contraction > 0.1:
+                self._linearise(inertia)
+            assert self._inverse is not None
+            correction = -self._inverse(residual, rtol=1e-6)
+            length = system.ranks.max(np.abs(correction) / size)
+            if not length < min(100 * max(first, 1), 1e30):
+                return False
+            first = length if n == 0 else first
+            converged = progress.reached(x, correction)
+            x = system.moved(x, correction)
+            system.set(x)
+            if converged:
+                return True
+        return False
+
+    def _linearise(self, inertia: float) -> None:
+        system = self._system
+        blocks = [[block and block.matrix() for block in row] for row in self._blocks]
+        if inertia:
+            for n, equation in enumerate(system.equations):
+                blocks[n][n].axpy(inertia, equation.mass.matrix, PETSc.Mat.Structure.SUBSET)
+        nest = PETSc.Mat().createNest(blocks, comm=system.ranks.comm)
+        jacobian = nest.convert("aij", PETSc.Mat())
+        nest.destroy()
+        constrain(jacobian, self._fixed)
+        if self._inverse is None:
+            sizes = [part.stop - part.start for part in system.parts]
+            self._inverse = Inverse(jacobian, system.equations[0].method, parts=sizes)
+        else:
+            jacobian.copy(self._inverse.matrix, PETSc.Mat.Structure.SAME)
+            jacobian.destroy()

@@ -1,0 +1,30 @@
+"""Reductions over the MPI ranks that share a mesh."""
+
+from typing import Any
+
+import numpy as np
+
+from chemorepel.backend import MPI
+
+
+class Ranks:
+    """Sums and extrema of arrays that are spread over a communicator."""
+
+    def __init__(self, comm: MPI.Comm) -> None:
+        self.comm = comm
+        self.serial = comm.size == 1
+
+    def sum(self, local: Any) -> Any:
+        return local if self.serial else self.comm.allreduce(local)
+
+    def dot(self, a: np.ndarray, b: np.ndarray) -> float:
+        return float(self.sum(a.dot(b)))
+
+    def max(self, values: np.ndarray) -> float:
+        """The largest entry; NaN on every rank if there is one on any."""
+        local = values.max(initial=-np.inf)
+        return float(local if self.serial else np.max(self.comm.allgather(local)))
+
+    def min(self, values: np.ndarray) -> float:
+        local = values.min(initial=np.inf)
+        return float(local if self.serial else np.min(self.comm.allgather(local)))

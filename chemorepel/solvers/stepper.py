@@ -1,0 +1,100 @@
+"""One time step: which method is tried when, and what counts as solved."""
+
+from functools import cached_property
+
+import numpy as np
+
+from chemorepel.solvers.equations import Equation, System
+from chemorepel.solvers.newton import Newton
+from chemorepel.solvers.predictor import Predictor
+from chemorepel.solvers.ranks import Ranks
+from chemorepel.solvers.sweeps import Picard, Sweeps
+
+
+class Stepper:
+    """Built once for a run; `advance` solves the equations for the next step.
+
+    A linear equation whose variable no other equation uses (the recovery of v) is solved
+    after the coupled ones.
+    """
+
+    def __init__(
+        self, equations: list[Equation], ranks: Ranks, k: float, solver: str, tol: float
+    ) -> None:
+        def trails(equation: Equation) -> bool:
+            others = (other for other in equations if other is not equation)
+            return equation.constant and not any(equation.variable.occurs_in(o.form) for o in others)
+
+        self._trailing = [System([e], ranks, tol) for e in equations if trails(e)]
+        self._system = System([e for e in equations if not trails(e)], ranks, tol)
+        self._equations, self._k, self._solver = equations, k, solver
+        self._predictor = Predictor(self._system.get(), ranks)
+        self._sweeps = Sweeps(self._system)
+        self._pause = self._failures = 0
+
+    @property
+    def iterations(self) -> int:
+        """The sweeps and Newton iterations of the last step, failed attempts included."""
+        return self._system.iterations
+
+    def advance(self) -> bool:
+        """Solve the step, or else return False with the variables as they were."""
+        system = self._system
+        system.iterations = 0
+        start = [equation.variable.values.copy() for equation in self._equations]
+        with np.errstate(all="ignore"):
+            solved = self._solve_coupled() and self._finish()
+        if solved:
+            self._predictor.record(system.get())
+        else:
+            for equation, values in zip(self._equations, start, strict=True):
+                equation.variable.set(values)
+        return solved
+
+    @cached_property
+    def _newton(self) -> Newton:
+        return Newton(self._system, self._k)
+
+    @cached_property
+    def _picard(self) -> Picard:
+        return Picard(self._system)
+
+    def _solve_coupled(self) -> bool:
+        if self._solver == "picard":
+            return self._picard.solve()
+        self._pause -= 1
+        if self._solver == "auto" and self._pause < 0:
+            system, start = self._system, self._system.get()
+            guess = self._predictor.guess()
+            # A node that would change by more than its own resolution is left to `update`.
+            first, part = system.equations[0], system.parts[0]
+            change = guess[part] - start[part]
+            far = np.abs(change) > 0.5 * first.resolution(start[part])
+            if far.any():
+                guess[part] = np.where(far, first.update(start[part], change), guess[part])
+            system.set(guess)
+            if self._sweeps.solve():
+                self._failures = 0
+                return True
+            self._pause, self._failures = 2**self._failures - 1, min(self._failures + 1, 5)
+            system.set(start)
+        return self._newton.solve()
+
+    def _finish(self) -> bool:
+        ranks, redo = self._system.ranks, False
+        for equation in self._system.equations:
+            values = equation.variable.values
+            if equation.positive and self._solver != "picard":
+                redo = redo or ranks.min(values) < -1e-14 * ranks.max(values)
+                if redo:  # see `Field.positive`
+                    equation.linearise()
+                    equation.relax(rtol=1e-10)
+        for system in self._trailing:
+            (equation,) = system.equations
+            equation.linearise()
+            assert equation.inverse is not None
+            if equation.inverse.exact:
+                equation.relax(rtol=0)
+            elif not Sweeps(system).solve():
+                return False
+        return all(ranks.max(np.abs(e.variable.values)) < np.inf for e in self._equations)
