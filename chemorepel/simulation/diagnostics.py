@@ -81,6 +81,8 @@ class Diagnostics:
             "scheme_dist": 2 * sum(square.centred() for square in self._energy.squares),
             "signal": self.volume * v.mean,
             "production": self._production(),
+            "dissipation": self._dissipation(),
+            "rayleigh_u": u.square(d.u.stiffness) / u2 if u2 > 0 else math.nan,
             "round_off": _ROUND_OFF**2 * self.volume * (size_u**2 + self._roughest * size_v**2),
         }
         increments = sum(square.increments() for square in self._energy.squares)
@@ -107,7 +109,7 @@ class Diagnostics:
         return self._laplacian.square(d.v.own_mass)
 
     def _energy_defect(self, row: dict[str, float], change: float, numerical: float) -> float:
-        dissipation = self._dissipation()
+        dissipation = row["dissipation"]
         # By Cauchy–Schwarz, what round-off in the nodal values can do to δE and to D.
         in_energy = max(row["round_off"], self._last["round_off"])
         in_rate = (1 + self._roughest) * in_energy

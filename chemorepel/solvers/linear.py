@@ -78,7 +78,8 @@ class Inverse:
         return self._x.array_r.copy() if self._ksp.getConvergedReason() > 0 else b * np.nan
 
     def _direct(self, symmetric: bool, parts: Sequence[int]) -> dict[str, str]:
-        options = {"ksp_type": "preonly", "pc_type": "cholesky" if symmetric else "lu"}
+        cholesky = symmetric and self.matrix.block_size == 1  # for vector fields LU is faster
+        options = {"ksp_type": "preonly", "pc_type": "cholesky" if cholesky else "lu"}
         if self.matrix.comm.size > 1 or parts:  # a coupled system needs pivoting
             return options | {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": "200"}
         # PETSc's own triangular solves are several times faster than those of MUMPS.

@@ -1,0 +1,176 @@
+"""The command line. Input is parsed and checked before anything slow is imported."""
+
+import argparse
+import os
+import sys
+import time
+import traceback
+import warnings
+from collections.abc import Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any, NoReturn
+
+from chemorepel import __version__, files, launch
+from chemorepel.errors import InputError, unknown
+from chemorepel.study import catalogue
+
+_NO_FIREDRAKE = (
+    "Firedrake is not installed in this Python. Run 'make setup' in a checkout of chemorepel, "
+    "or follow https://www.firedrakeproject.org/install.html"
+)
+_EXIT = "Exit status: 0 all that is proved holds; 1 it fails, or a step is unsolved; 2 bad input."
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    launch.use_one_thread()
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")  # type: ignore[assignment]
+            given = vars(_parse(sys.argv[1:] if arguments is None else list(arguments)))
+            return int(given.pop("action")(**given))
+    except InputError as error:
+        if launch.rank() == 0:  # all ranks refuse the same input
+            _say(f"error: {error}")
+        return _end(2, grace=launch.rank() > 0)
+    except KeyboardInterrupt:
+        _say("interrupted; a study goes on from here when you repeat its command")
+        return _end(130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        _say(f"error: {error}; free some space or choose another --out, and repeat the command")
+        return _end(1)
+    except Exception as error:
+        if isinstance(error, ModuleNotFoundError) and error.name in ("firedrake", "ufl", "FIAT", "mpi4py"):
+            _say(f"error: {_NO_FIREDRAKE}")
+            return 2
+        traceback.print_exc()
+        return _end(1)
+
+
+def _say(message: str) -> None:
+    print("chemorepel:", *message.splitlines(), file=sys.stderr, flush=True)
+
+
+def _end(status: int, grace: bool = False) -> int:
+    """End all ranks, since the others may be waiting for this one."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi and mpi.COMM_WORLD.size > 1:
+        time.sleep(3 * grace)
+        mpi.COMM_WORLD.Abort(status)
+    return status
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see '{self.prog} --help'")
+
+
+def _parse(arguments: list[str]) -> argparse.Namespace:
+    from chemorepel.problem.options import OPTIONS
+
+    about = "Verify finite element schemes for ∂t u − Δu = ∇·(u∇v), ∂t v − Δv + v = u²."
+    parser = _Parser(prog="chemorepel", description=about, epilog=_EXIT, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"chemorepel {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, action: Any) -> argparse.ArgumentParser:
+        text = action.__doc__
+        sub = commands.add_parser(name, help=text, description=text, epilog=_EXIT, allow_abbrev=False)
+        sub.set_defaults(action=action)
+        return sub
+
+    command("list", _list)
+    run = command("run", _run)
+    run.add_argument("--scheme", required=True, metavar="NAME|FILE.py", help="see 'chemorepel list'")
+    run.add_argument(
+        "--case", default="positivity", metavar="NAME|FILE.toml", help="gives the other defaults"
+    )
+    for key, option in OPTIONS.items():
+        flag, count = "--" + key.replace("_", "-"), "+" if option.several else None
+        run.add_argument(flag, metavar=option.metavar, help=option.help, nargs=count)
+    run.add_argument("--out", type=Path, metavar="DIR", help="default: runs/CASE_SCHEME_KEY")
+    study = command("study", _study)
+    study.add_argument("study", metavar="NAME|FILE.toml", help="see 'chemorepel list'")
+    study.add_argument("--jobs", metavar="N", help="worker processes (default: one a core)")
+    study.add_argument("--quick", action="store_true", help="the coarse version")
+    study.add_argument("--force", action="store_true", help="compute stored runs again")
+    study.add_argument("--out", type=Path, metavar="DIR", help="default: results/[quick/]NAME")
+    verdicts = command("verdicts", _verdicts)
+    verdicts.add_argument("folder", type=Path, nargs="?", default="results", metavar="DIR")
+
+    if arguments and not arguments[0].startswith("-") and arguments[0] not in commands.choices:
+        raise unknown("command", arguments[0], commands.choices)
+    chosen = commands.choices.get(arguments[0], parser) if arguments else parser
+    flags = [flag for action in chosen._actions for flag in action.option_strings]
+    for n, word in enumerate(arguments):
+        if word.startswith("--") and word.partition("=")[0] not in [*flags, "--"]:
+            raise unknown("option", word.partition("=")[0], flags)
+        if n and word.startswith("-") and not word.startswith("--") and word != "-h":
+            arguments[n] = " " + word  # a value such as -1e-5 or -x+2, which is no flag
+    return parser.parse_args(arguments)
+
+
+def _list() -> int:
+    """Name the schemes, cases and studies."""
+    from chemorepel.problem.cases import CASES
+    from chemorepel.schemes import BUILT_IN
+
+    studies = catalogue.shipped()
+    describe = "{cells} cells, k = {k:g}, t_end = {t_end:g}".format
+    for heading, entries in {
+        "schemes": {name: scheme.__doc__ for name, scheme in BUILT_IN.items()},
+        "cases": {name: describe(**case) for name, case in CASES.items()},
+        f"studies (in {catalogue.FOLDER})": {n: files.read_toml(p).get("title", "") for n, p in studies.items()},
+    }.items():
+        print(heading, *(f"  {name:<14}{text}" for name, text in entries.items()), sep="\n")
+    return 0
+
+
+def _run(scheme: str, case: str, out: Path | None, **options: Any) -> int:
+    """Run one scheme on one case, and check the result."""
+    from chemorepel.parameters import resolve
+
+    parameters = resolve(scheme, case, {key: v for key, v in options.items() if v is not None})
+    from chemorepel.report import tables
+    from chemorepel.study.store import key
+
+    folder = out or Path("runs", key(parameters.record()))
+    files.make_folder(folder)
+    from chemorepel.simulation.loop import execute
+
+    run = execute(parameters, folder, progress=True)
+    if launch.rank() == 0:
+        print(tables.plain(run.checks))
+        print(f"\n{parameters.scheme.variant} on {parameters.case}: {run.info['reason']}. Files: {folder}")
+    return 130 if run.status == "interrupted" else 0 if run.ok else 1
+
+
+def _study(study: str, **options: Any) -> int:
+    """Run a study, or go on with it, and write its tables and figures."""
+    from chemorepel.report import pages, tables
+    from chemorepel.study import engine, pool
+
+    with pool.cluster() if launch.ranks() > 1 else nullcontext() as executor:
+        if launch.rank() > 0:
+            return 0
+        result = engine.conduct(study, executor, progress=True, **options)
+    stopped = result.summary.loc[result.summary["status"] != "finished", ["run", "status", "reason"]]
+    for table in (*list(result.tables.values())[:1], stopped, pages.verdicts(result.checks)):
+        if len(table):
+            print(tables.plain(table), end="\n\n")
+    print(*([pages.QUICK] if options["quick"] else []), f"Files: {result.folder}", sep="\n")
+    if (result.summary["status"] == "refused").all():
+        raise InputError(result.summary["reason"].iloc[0])
+    return 0 if result.ok else 1
+
+
+def _verdicts(folder: Path) -> int:
+    """Gather the verdicts of the studies in a folder (default: results) on one page."""
+    from chemorepel.report import pages
+
+    print(f"Verdicts: {pages.write_overview(folder)}")
+    return 0

@@ -1,0 +1,127 @@
+"""Figures of curves, in one or more panels."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import to_rgb
+from numpy.typing import ArrayLike
+
+from chemorepel.report import style
+
+_MOST_POINTS = 300
+_GUIDES = [":", "--", "-."]
+
+
+@dataclass
+class Panel:
+    """One pair of axes. A scale is ``linear``, ``log`` or ``symlog``."""
+
+    xlabel: str
+    ylabel: str
+    xscale: str = "linear"
+    yscale: str = "linear"
+    title: str = ""
+    linthresh: float = 1.0
+    markers: bool = False
+    series: list[pd.DataFrame] = field(default_factory=list)
+
+    def curve(self, scheme: str, x: ArrayLike, y: ArrayLike, label: str = "") -> None:
+        """Add a scheme's curve. Labelled curves of one scheme differ in shade."""
+        rows = pd.DataFrame({"scheme": scheme, "label": label, "x": np.array(x), "y": np.array(y)})
+        rows = rows.dropna().reset_index(drop=True)
+        if len(rows) > _MOST_POINTS:  # each stretch keeps its extremes, so no peak is lost
+            stretches = rows["y"].groupby(rows.index * (_MOST_POINTS // 2) // len(rows))
+            rows = rows.loc[sorted({0, len(rows) - 1, *stretches.idxmin(), *stretches.idxmax()})]
+        if len(rows):
+            self.series.append(rows)
+
+    def guide(self, label: str, x: ArrayLike, y: ArrayLike) -> None:
+        """Add a curve in black that is no scheme's: a bound, a slope, or data."""
+        self.curve("", x, y, label)
+
+    def slope(self, order: float, symbol: str) -> None:
+        """Add a reference slope just under the curves that fall at about this order."""
+        curves = [s[s["y"] > 0].sort_values("x") for s in self.series if s["scheme"].iloc[0]]
+        ends = [(c["x"].iloc[:2].to_numpy(), c["y"].iloc[:2].to_numpy()) for c in curves if len(c) > 1]
+        near = [(x, y) for x, y in ends if abs(np.diff(np.log(y)) - order * np.diff(np.log(x))) < 0.35]
+        if near:
+            x, y = min(near, key=lambda end: end[1][0])
+            power = symbol if order == 1 else f"{symbol}^{order:g}"
+            self.guide(rf"$\propto {power}$", x, 0.45 * y[0] * (x / x[0]) ** order)
+
+
+@dataclass
+class Curves:
+    """A figure of panels with one legend."""
+
+    caption: str
+    panels: list[Panel]
+    columns: int = 2
+
+    def __bool__(self) -> bool:
+        return any(panel.series for panel in self.panels)
+
+    def data(self) -> pd.DataFrame:
+        """Exactly the points that are drawn."""
+        parts = [s.assign(panel=n + 1) for n, p in enumerate(self.panels) for s in p.series]
+        return pd.concat(parts, ignore_index=True)[["panel", "scheme", "label", "x", "y"]]
+
+    def draw(self, path: Path, variants: list[str]) -> None:
+        panels = [panel for panel in self.panels if panel.series]
+        columns = min(self.columns, len(panels))
+        rows = math.ceil(len(panels) / columns)
+        keys = list(dict.fromkeys(map(tuple, self.data()[["scheme", "label"]].to_numpy())))
+        across = min(len(keys), 2 if columns == 1 else 4 if len(keys) != 5 else 5)
+        height = 2.3 * rows + 0.17 * math.ceil(len(keys) / across)
+        with style.figure(path, style.COLUMN * min(columns, 2), height) as canvas:
+            handles = {}
+            for n, panel in enumerate(panels):
+                axes = canvas.add_subplot(rows, columns, n + 1)
+                axes.set_yscale(panel.yscale, **_symlog(panel))
+                axes.set(xscale=panel.xscale, xlabel=panel.xlabel, ylabel=panel.ylabel)
+                axes.set_title(panel.title)
+                for series in panel.series:
+                    key = series["scheme"].iloc[0], series["label"].iloc[0]
+                    look = _look(key, keys, variants, panel.markers)
+                    (handles[key],) = axes.plot(series["x"], series["y"], **look)
+                _ticks(axes, panel)
+            keys.sort(key=lambda key: not key[0])
+            names = [", ".join(filter(None, [style.symbol(scheme), style.literal(label) if scheme else label])) for scheme, label in keys]
+            canvas.legend([handles[key] for key in keys], names, loc="outside lower center", ncols=across)
+
+
+def _symlog(panel: Panel) -> dict[str, float]:
+    return {"linthresh": panel.linthresh, "linscale": 1.5} if panel.yscale == "symlog" else {}
+
+
+def _ticks(axes: Any, panel: Panel) -> None:
+    axes.grid(True)
+    if panel.yscale == "symlog":
+        axes.yaxis.get_major_locator().set_params(numticks=8)
+    if panel.xscale == "linear":
+        axes.locator_params(axis="x", nbins=5)
+    elif np.ptp(np.log10(axes.get_xlim())) < 1.6:  # too short a range for powers of ten
+        low, high = axes.get_xlim()
+        ticks = [m * 10.0**e for e in range(math.floor(math.log10(low)), 99) for m in (1, 2, 5)]
+        ticks = [tick for tick in ticks if low <= tick <= high]
+        axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+        axes.set_xticks([], minor=True)
+
+
+def _look(
+    key: tuple[str, str], keys: list[tuple[str, str]], variants: list[str], markers: bool
+) -> dict[str, Any]:
+    scheme, label = key
+    siblings = [other for owner, other in keys if owner == scheme]
+    n = siblings.index(label)
+    if not scheme:
+        return {"color": ["0.1", "0.55"][n // 3 % 2], "linestyle": _GUIDES[n % 3], "linewidth": 1}
+    look = style.line(scheme, variants) | {"markerfacecolor": "none"}
+    if len(siblings) > 1:
+        shade = 1.1 * n / (len(siblings) - 1) - 0.5  # from pale to dark
+        look["color"] = np.array(to_rgb(look["color"])) * (1 - abs(shade)) + max(-shade, 0)
+    return look if markers else look | {"marker": None}

@@ -1,0 +1,129 @@
+"""From a study file to the list of its runs, every one of them checked."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from chemorepel import files
+from chemorepel.errors import InputError, about, brief, unknown
+from chemorepel.parameters import applies, own_options, resolve
+from chemorepel.problem import options
+from chemorepel.schemes import BUILT_IN, lookup
+from chemorepel.study import catalogue
+from chemorepel.study.kinds import KINDS
+
+MAX_RUNS = 10_000
+_KEYS = ["case", "schemes", "may_fail", *options.OPTIONS]
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run of a study: the arguments of `resolve`, and what the study knows of it."""
+
+    scheme: str
+    case: str
+    options: dict[str, Any]
+    part: str
+    label: str
+    may_fail: bool
+    record: dict[str, Any]
+    memory: float
+    cost: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    title: str
+    kind: str
+    jobs: list[Job]
+
+
+def load(study: str | Path, quick: bool) -> Plan:
+    """The plan of a shipped study or a study file."""
+    shipped = catalogue.shipped()
+    if study not in shipped and not options.is_file_name(study, ".toml"):
+        raise unknown("study", str(study), shipped)
+    path = shipped.get(study, Path(study)) if isinstance(study, str) else study
+    with about(path):
+        top = options.with_plain_keys(files.read_toml(path))
+        kind, title = top.pop("kind", None), top.pop("title", path.stem)
+        parts = _table(top, "part") or {"main": {}}
+        if kind is None:
+            for misspelt in get_close_matches("kind", top):
+                raise unknown("key", misspelt, ["kind"])
+            raise InputError(f"kind is missing; choose from {', '.join(KINDS)}")
+        if not isinstance(kind, str) or kind not in KINDS:
+            raise unknown("kind", kind, KINDS)
+        coarse, settings = _table(top, "quick"), {}
+        for name in list(parts):
+            own = _table(parts, name)
+            own_coarse = _table(own, "quick")
+            if quick and not coarse and not own_coarse:
+                raise InputError("it has no [quick] table; add one, or run the study in full")
+            layers = [options.with_plain_keys(t) for t in (top, own, coarse, own_coarse)]
+            layers = [options.relative_to(path.parent.absolute(), layer) for layer in layers]
+            _sweeps(options.overlay(*layers))  # a slip in the quick form shows at once, too
+            settings[name] = _sweeps(options.overlay(*layers[: 4 if quick else 2]))
+        runs = sum(math.prod(map(len, s.values())) for part in settings.values() for s in part)
+        if runs > MAX_RUNS:
+            raise InputError(f"it has {runs:,} runs, over the limit of {MAX_RUNS:,}; split it")
+        jobs = [job for name, part in settings.items() for s in part for job in _jobs(name, s)]
+    return Plan(path.stem, str(title), kind, list({job.label: job for job in jobs}.values()))
+
+
+def _table(parent: dict[str, Any], key: str) -> dict[str, Any]:
+    table = parent.pop(key, {})
+    if not isinstance(table, dict):
+        raise InputError(f"{key} must be a table, as in [quick] or [part.NAME]")
+    return table
+
+
+def _sweeps(settings: dict[str, Any]) -> list[dict[str, list[Any]]]:
+    """For each scheme, the values of every key that applies to it."""
+    lists = {key: _values(key, value) for key, value in settings.items()}
+    names = lists.pop("schemes", ["all"])
+    names = [one for name in names for one in (BUILT_IN if name == "all" else [name])]
+    schemes = {str(name): lookup.find(name) for name in names}
+    valid = [*_KEYS, *(key for scheme in schemes.values() for key in own_options(scheme))]
+    for key in lists:
+        if key not in valid:
+            raise unknown("key", key, [*valid, "kind", "title", "part", "quick", "format"])
+        if key in options.OPTIONS and not any(applies(key, s) for s in schemes.values()):
+            raise InputError(f"none of the schemes {', '.join(schemes)} has {key}; drop it")
+    return [
+        {"scheme": [name]} | {k: v for k, v in lists.items() if k in _KEYS[:3] or applies(k, scheme)}
+        for name, scheme in schemes.items()
+    ]
+
+
+def _values(key: str, value: Any) -> list[Any]:
+    """A list is a sweep, except where one value is itself a list."""
+    if not isinstance(value, list):
+        return [value]
+    if key in options.OPTIONS and options.OPTIONS[key].several:
+        return value if any(isinstance(item, list) for item in value) else [value]
+    if not value:
+        raise InputError(f"the list {key} is empty; give a value or drop it")
+    return value
+
+
+def _jobs(part: str, sweep: dict[str, list[Any]]) -> Iterator[Job]:
+    for values in itertools.product(*sweep.values()):
+        given = dict(zip(sweep, values, strict=True))
+        scheme, case = given.pop("scheme"), given.pop("case", "positivity")
+        may_fail = given.pop("may_fail", False)
+        if not isinstance(may_fail, bool) or not isinstance(case, str):
+            raise InputError(f"case must be text and may_fail true or false: {brief((case, may_fail))}")
+        parameters = resolve(scheme, case, given)
+        record = parameters.record()
+        swept = [f"{key}={record.get(key, given.get(key))}" for key in sweep if len(sweep[key]) > 1]
+        label = " ".join([*([f"{part}:"] if part != "main" else []), record["variant"], *swept])
+        unknowns = sum(count for count, _ in parameters.sizes())
+        # A long step may need Newton's method, which costs as much as many short steps.
+        cost = unknowns * (parameters.steps + 300 * min(parameters.steps, 10) * (parameters.k > 1e-3))
+        yield Job(scheme, case, given, part, label, may_fail, record, parameters.memory(), cost)

@@ -1,0 +1,87 @@
+"""The runs of a study on disk: a folder each, whole or absent."""
+
+import fcntl
+import hashlib
+import json
+import shutil
+import sys
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from chemorepel import files, runs
+from chemorepel.errors import InputError
+from chemorepel.runs import Run
+
+# The code that a history depends on. Checks, fits and figures are made anew from it each time.
+_NUMERICS = ("parameters.py", "problem/*.py", "schemes/*.py", "solvers/*.py", "simulation/*.py")
+_LOCATIONS = ("mesh", "scheme_file")  # these files count by their checksums
+_SEAL = "SHA256SUMS"
+
+
+@cache
+def _code() -> str:
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for path in sorted(path for pattern in _NUMERICS for path in package.glob(pattern)):
+        digest.update(path.read_bytes())
+    with suppress(metadata.PackageNotFoundError):
+        digest.update(metadata.version("firedrake").encode())
+    return digest.hexdigest()
+
+
+def key(record: dict[str, Any]) -> str:
+    """The name of the folder for these parameters under the present code."""
+    content = {name: value for name, value in record.items() if name not in _LOCATIONS}
+    text = json.dumps([content, _code()], sort_keys=True, default=repr)
+    digest = hashlib.sha256(text.encode()).hexdigest()[:16]
+    return f"{files.slug(record['case'])}_{files.slug(record['scheme'])}_{digest}"
+
+
+def _checksums(folder: Path) -> bytes:
+    digests = {name: hashlib.sha256((folder / name).read_bytes()).hexdigest() for name in runs.FILES}
+    return "".join(f"{digest}  {name}\n" for name, digest in digests.items()).encode()
+
+
+def get(folder: Path) -> Run | None:
+    """The run in this folder, or None if it is absent or damaged."""
+    try:
+        whole = (folder / _SEAL).read_bytes() == _checksums(folder)
+        return runs.load_run(folder) if whole else None
+    except (OSError, InputError):
+        return None
+
+
+def put(run: Run, folder: Path) -> None:
+    """Store a run by one rename."""
+    draft = folder.with_name(f".draft-{uuid.uuid4().hex}")
+    try:
+        draft.mkdir()
+        runs.save_run(run, draft)
+        (draft / _SEAL).write_bytes(_checksums(draft))
+        shutil.rmtree(folder, ignore_errors=True)
+        draft.rename(folder)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+@contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    """Hold a study's folder against other studies. The lock ends with the process."""
+    files.make_folder(folder / "runs")
+    with (folder / "runs" / ".lock").open("a") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            print(f"Another study is writing to {folder}; waiting for it.", file=sys.stderr)
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        except OSError:  # some cluster file systems have no locks; each file is still atomic
+            print(f"{folder} cannot be locked; run one study at a time in it.", file=sys.stderr)
+        for draft in (folder / "runs").glob(".draft-*"):
+            shutil.rmtree(draft, ignore_errors=True)
+        for draft in folder.glob(".draft-*"):
+            draft.unlink(missing_ok=True)
+        yield

@@ -1,0 +1,48 @@
+"""Measures of fields, from their values at the vertices (the arrays of fields.npz)."""
+
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+
+Snapshots = dict[str, np.ndarray]
+
+
+def distance(coarse: Snapshots, fine: Snapshots, name: str) -> float:
+    """The L² distance of two final fields, both interpolated in P1 on the coarser mesh.
+
+    It is NaN unless each vertex of that mesh is one of the other's.
+    """
+    points = coarse["points"]
+    gaps, nearest = KDTree(fine["points"]).query(points)
+    if gaps.max() > 1e-9 * np.ptp(points):
+        return math.nan
+    return norm(coarse, coarse[name][-1] - fine[name][-1][nearest])
+
+
+def norm(snapshots: Snapshots, values: np.ndarray) -> float:
+    """The L² norm of the P1 function with these values."""
+    points, cells = snapshots["points"], snapshots["cells"]
+    d, local = points.shape[1], values[cells]
+    volumes = np.abs(np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]))
+    squares = (local**2).sum(axis=1) + local.sum(axis=1) ** 2
+    return math.sqrt(volumes @ squares / math.factorial(d + 2))
+
+
+def zigzag(points: np.ndarray, values: np.ndarray) -> float:
+    """The largest up-down-up or down-up-down over three edges in a row of a box's grid.
+
+    Its height is the least of the three differences. A single peak, trough or front has none,
+    however sharp: it takes a wave as short as the grid allows. NaN if the points are no grid.
+    """
+    ranks = [np.unique(np.round(axis / np.ptp(axis), 9), return_inverse=True)[1] for axis in points.T]
+    shape = [rank.max() + 1 for rank in ranks]
+    if math.prod(map(int, shape)) != len(values):
+        return math.nan
+    grid, height = np.empty(shape), 0.0
+    grid[tuple(ranks)] = values
+    for axis in range(grid.ndim):
+        steps = np.moveaxis(np.diff(grid, axis=axis), axis, 0)
+        signed = np.array([steps[:-2], -steps[1:-1], steps[2:]])
+        height = max(height, signed.min(axis=0).max(initial=0), (-signed).min(axis=0).max(initial=0))
+    return height
