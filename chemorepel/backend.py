@@ -1,6 +1,8 @@
 """The one place that imports Firedrake, which takes seconds and starts MPI."""
 
+import signal
 import sys
+from contextlib import suppress
 
 from chemorepel import launch
 
@@ -15,5 +17,9 @@ try:
     from pyop2.global_kernel import compile_global_kernel
 finally:
     sys.argv = _arguments
+with suppress(ValueError):  # only the main thread may
+    signal.signal(
+        signal.SIGPIPE, signal.SIG_IGN
+    )  # as in Python; PETSc would abort on a closed pipe
 
 __all__ = ["FIAT", "MPI", "PETSc", "compile_global_kernel", "fd", "get_assembler"]

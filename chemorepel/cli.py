@@ -15,6 +15,7 @@ from chemorepel import __version__, files, launch
 from chemorepel.errors import InputError, unknown
 from chemorepel.study import catalogue
 
+_FIREDRAKE = ("firedrake", "ufl", "FIAT", "mpi4py")
 _NO_FIREDRAKE = (
     "Firedrake is not installed in this Python. Run 'make setup' in a checkout of chemorepel, "
     "or follow https://www.firedrakeproject.org/install.html"
@@ -27,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     launch.use_one_thread()
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")  # type: ignore[assignment]
+            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
             given = vars(_parse(sys.argv[1:] if arguments is None else list(arguments)))
             return int(given.pop("action")(**given))
     except InputError as error:
@@ -44,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _say(f"error: {error}; free some space or choose another --out, and repeat the command")
         return _end(1)
     except Exception as error:
-        if isinstance(error, ModuleNotFoundError) and error.name in ("firedrake", "ufl", "FIAT", "mpi4py"):
+        if isinstance(error, ModuleNotFoundError) and error.name in _FIREDRAKE:
             _say(f"error: {_NO_FIREDRAKE}")
             return 2
         traceback.print_exc()
@@ -79,13 +80,17 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
 
     def command(name: str, action: Any) -> argparse.ArgumentParser:
         text = action.__doc__
-        sub = commands.add_parser(name, help=text, description=text, epilog=_EXIT, allow_abbrev=False)
+        sub = commands.add_parser(
+            name, help=text, description=text, epilog=_EXIT, allow_abbrev=False
+        )
         sub.set_defaults(action=action)
         return sub
 
     command("list", _list)
     run = command("run", _run)
-    run.add_argument("--scheme", required=True, metavar="NAME|FILE.py", help="see 'chemorepel list'")
+    run.add_argument(
+        "--scheme", required=True, metavar="NAME|FILE.py", help="see 'chemorepel list'"
+    )
     run.add_argument(
         "--case", default="positivity", metavar="NAME|FILE.toml", help="gives the other defaults"
     )
@@ -119,14 +124,16 @@ def _list() -> int:
     from chemorepel.problem.cases import CASES
     from chemorepel.schemes import BUILT_IN
 
-    studies = catalogue.shipped()
-    describe = "{cells} cells, k = {k:g}, t_end = {t_end:g}".format
-    for heading, entries in {
-        "schemes": {name: scheme.__doc__ for name, scheme in BUILT_IN.items()},
-        "cases": {name: describe(**case) for name, case in CASES.items()},
-        f"studies (in {catalogue.FOLDER})": {n: files.read_toml(p).get("title", "") for n, p in studies.items()},
-    }.items():
+    def show(heading: str, entries: dict[str, Any]) -> None:
         print(heading, *(f"  {name:<14}{text}" for name, text in entries.items()), sep="\n")
+
+    describe = "{cells} cells, k = {k:g}, t_end = {t_end:g}".format
+    titles = {
+        name: files.read_toml(path).get("title", "") for name, path in catalogue.shipped().items()
+    }
+    show("schemes", {name: scheme.__doc__ for name, scheme in BUILT_IN.items()})
+    show("cases", {name: describe(**case) for name, case in CASES.items()})
+    show(f"studies (in {catalogue.FOLDER})", titles)
     return 0
 
 
@@ -144,8 +151,9 @@ def _run(scheme: str, case: str, out: Path | None, **options: Any) -> int:
 
     run = execute(parameters, folder, progress=True)
     if launch.rank() == 0:
-        print(tables.plain(run.checks))
-        print(f"\n{parameters.scheme.variant} on {parameters.case}: {run.info['reason']}. Files: {folder}")
+        print(tables.plain(run.checks), end="\n\n")
+        print(f"{parameters.scheme.variant} on {parameters.case}: {run.info['reason']}")
+        print(f"Files: {folder}")
     return 130 if run.status == "interrupted" else 0 if run.ok else 1
 
 
@@ -158,13 +166,13 @@ def _study(study: str, **options: Any) -> int:
         if launch.rank() > 0:
             return 0
         result = engine.conduct(study, executor, progress=True, **options)
-    stopped = result.summary.loc[result.summary["status"] != "finished", ["run", "status", "reason"]]
+    stopped = pages.unfinished(result.summary)
     for table in (*list(result.tables.values())[:1], stopped, pages.verdicts(result.checks)):
         if len(table):
             print(tables.plain(table), end="\n\n")
     print(*([pages.QUICK] if options["quick"] else []), f"Files: {result.folder}", sep="\n")
-    if (result.summary["status"] == "refused").all():
-        raise InputError(result.summary["reason"].iloc[0])
+    for reason in result.summary.query("status == 'refused' and not may_fail")["reason"]:
+        raise InputError(reason)
     return 0 if result.ok else 1
 
 

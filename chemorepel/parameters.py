@@ -98,7 +98,7 @@ def resolve(
 ) -> Parameters:
     """The parameters of a run, with the `given` options over the case's; or `InputError`."""
     kind = lookup.find(scheme)
-    name, defaults = cases.load(case)
+    name, defaults = cases.load(case, own_options(kind))
     given = options.convert(given, own_options(kind))
     for key in given:
         if not applies(key, kind):
@@ -186,7 +186,7 @@ def _check_data(parameters: Parameters) -> None:
     d, points = parameters.domain.dimension, parameters.domain.samples()
 
     def check_variables(formula: data.Data, allowed: str) -> None:
-        if extra := getattr(formula, "variables", set()) - set(allowed):
+        if extra := set(getattr(formula, "variables", "")) - set(allowed):
             raise InputError(
                 f"the formula uses {min(extra)}, which it cannot on this {d}D domain; "
                 f"give one in {', '.join(allowed)}"

@@ -59,7 +59,12 @@ def save_run(run: Run, folder: Path) -> None:
     arrays = io.BytesIO()
     np.savez(arrays, allow_pickle=False, **run.snapshots)
     info = json.dumps(run.info, indent=2, ensure_ascii=False, default=repr) + "\n"
-    contents = (files.csv(run.history), files.csv(run.checks), arrays.getvalue(), info)
+    contents: tuple[str | bytes, ...] = (
+        files.csv(run.history),
+        files.csv(run.checks),
+        arrays.getvalue(),
+        info,
+    )
     for name, content in zip(FILES, contents, strict=True):
         files.write(folder / name, content)
 

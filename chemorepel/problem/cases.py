@@ -1,10 +1,11 @@
 """The paper's five cases, and users' case files."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from chemorepel import files
-from chemorepel.errors import about, unknown
+from chemorepel.errors import InputError, about, unknown
 from chemorepel.problem import options
 
 _BUMP = "x*y*(2-x)*(2-y)*exp(-{}*((x-1)^2+(y-1)^2))".format
@@ -25,8 +26,8 @@ CASES = {
 }
 
 
-def load(case: str | Path) -> tuple[str, dict[str, Any]]:
-    """The name and the options of a built-in case or a case file."""
+def load(case: str | Path, others: Collection[str] = ()) -> tuple[str, dict[str, Any]]:
+    """The name and the options of a case. `others` is as in `options.convert`."""
     if isinstance(case, str) and case in CASES:
         return case, options.convert(CASES[case])
     path = Path(case)
@@ -34,4 +35,6 @@ def load(case: str | Path) -> tuple[str, dict[str, Any]]:
         raise unknown("case", str(case), CASES)
     with about(path):
         table = options.relative_to(path.parent, options.with_plain_keys(files.read_toml(path)))
-        return path.stem, options.convert(table)
+        for key in {"scheme", "case", "out"} & set(table):
+            raise InputError(f"{key} is not part of a case; remove it, and pass --{key}")
+        return path.stem, options.convert(table, others)

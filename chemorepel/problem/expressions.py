@@ -43,7 +43,17 @@ _FUNCTIONS = {name: name for name in ["abs", *_NUMPY] if "_" not in name} | {
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 _NAMES = sorted([*_FUNCTIONS, *_CONSTANTS, *"xyzt"], key=len, reverse=True)
 _TYPOGRAPHY = str.maketrans(
-    {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "π": " pi ", "²": "^2 ", "³": "^3 ", "\\": " "}
+    {
+        "−": "-",
+        "–": "-",
+        "×": "*",
+        "·": "*",
+        "⋅": "*",
+        "π": " pi ",
+        "²": "^2 ",
+        "³": "^3 ",
+        "\\": " ",
+    }
 )
 _TOKEN = re.compile(
     rf"\s*((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{'|'.join(_NAMES)}|[-+*/^(),])"

@@ -53,7 +53,7 @@ class _Numbers:
         chunk = self.data[self.position : self.position + size]
         self.position += size
         if self.order:
-            return chunk.view(np.dtype(dtype).newbyteorder(self.order))
+            return chunk.view(np.dtype(dtype).newbyteorder("<" if self.order == "<" else ">"))
         return chunk if dtype == "f8" else _integers(chunk)
 
     def counts(self, count: int, dtype: str) -> list[int]:

@@ -20,7 +20,7 @@ def number(value: Any) -> float:
         value = expressions.parse(value).tree
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"expected a number, such as 1e-5 or 1/20, not {brief(value)}")
-    if not abs(value) < 1e300:
+    if not (value < 1e300 and -value < 1e300):
         raise InputError(f"expected a finite number, not {brief(value)}")
     return float(value)
 

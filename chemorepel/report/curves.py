@@ -46,8 +46,12 @@ class Panel:
     def slope(self, order: float, symbol: str) -> None:
         """Add a reference slope just under the curves that fall at about this order."""
         curves = [s[s["y"] > 0].sort_values("x") for s in self.series if s["scheme"].iloc[0]]
-        ends = [(c["x"].iloc[:2].to_numpy(), c["y"].iloc[:2].to_numpy()) for c in curves if len(c) > 1]
-        near = [(x, y) for x, y in ends if abs(np.diff(np.log(y)) - order * np.diff(np.log(x))) < 0.35]
+        ends = [
+            (c["x"].iloc[:2].to_numpy(), c["y"].iloc[:2].to_numpy()) for c in curves if len(c) > 1
+        ]
+        near = [
+            (x, y) for x, y in ends if abs(np.diff(np.log(y)) - order * np.diff(np.log(x))) < 0.35
+        ]
         if near:
             x, y = min(near, key=lambda end: end[1][0])
             power = symbol if order == 1 else f"{symbol}^{order:g}"
@@ -90,8 +94,15 @@ class Curves:
                     (handles[key],) = axes.plot(series["x"], series["y"], **look)
                 _ticks(axes, panel)
             keys.sort(key=lambda key: not key[0])
-            names = [", ".join(filter(None, [style.symbol(scheme), style.literal(label) if scheme else label])) for scheme, label in keys]
-            canvas.legend([handles[key] for key in keys], names, loc="outside lower center", ncols=across)
+            names = [
+                ", ".join(
+                    filter(None, [style.symbol(scheme), style.literal(label) if scheme else label])
+                )
+                for scheme, label in keys
+            ]
+            canvas.legend(
+                [handles[key] for key in keys], names, loc="outside lower center", ncols=across
+            )
 
 
 def _symlog(panel: Panel) -> dict[str, float]:

@@ -48,21 +48,39 @@ def verdicts(checks: pd.DataFrame) -> pd.DataFrame:
     return short.drop(columns="step").reset_index(drop=True)
 
 
+def unfinished(summary: pd.DataFrame) -> pd.DataFrame:
+    """The runs that did not reach their end, and why."""
+    return summary.loc[summary["status"] != "finished", ["run", "status", "reason"]]
+
+
+def warnings_of(summary: pd.DataFrame) -> list[str]:
+    """The runs' warnings, each once."""
+    return [text for text in summary["warning"].unique() if text]
+
+
 def write_study(
-    folder: Path, title: str, summary: pd.DataFrame, checks: pd.DataFrame, found: Findings, quick: bool
+    folder: Path,
+    title: str,
+    summary: pd.DataFrame,
+    checks: pd.DataFrame,
+    found: Findings,
+    quick: bool,
 ) -> None:
     """Write every table and figure of a study, and report.md."""
     files.write(folder / "summary.csv", files.csv(summary))
     files.write(folder / "checks.csv", files.csv(checks))
     page = [f"# {escape_markdown(title)}", *([f"**{QUICK}**"] if quick else [])]
     page += ["## Verdicts", _READING, markdown(verdicts(checks))]
-    stopped = summary.loc[summary["status"] != "finished", ["run", "status", "reason"]]
+    page += [f"**Warning:** {escape_markdown(text)}." for text in warnings_of(summary)]
+    stopped = unfinished(summary)
     if len(stopped):
         page += ["## Runs that did not finish", markdown(stopped)]
     for name, (caption, table) in found.tables.items():
         if len(table):
             files.write(folder / f"{name}.csv", files.csv(table, _DIGITS))
-            files.write(folder / f"{name}.tex", (f"% {QUICK}\n" if quick else "") + tables.latex(table))
+            files.write(
+                folder / f"{name}.tex", (f"% {QUICK}\n" if quick else "") + tables.latex(table)
+            )
             page += [f"## Table `{name}`", caption, markdown(table)]
     variants = list(summary["variant"].unique())
     for name, figure in found.figures.items():
@@ -75,7 +93,9 @@ def write_study(
 
 def write_overview(folder: Path) -> Path:
     """Gather the verdicts of all studies in `folder` on one page, README.md."""
-    reports = sorted(path for path in folder.glob("*/report.md") if (path.parent / "checks.csv").is_file())
+    reports = sorted(
+        path for path in folder.glob("*/report.md") if (path.parent / "checks.csv").is_file()
+    )
     if not reports:
         raise InputError(f"{folder} holds no study's results; run a study first")
     heading = "# Verdicts on the paper's theorems and claims"

@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
-
+from matplotlib.colors import PowerNorm
 
 from chemorepel.report import style
+from chemorepel.runs import Run
+from chemorepel.verification.fields import Snapshots
 
-_NEGATIVE = "#E8261C"
+_NEGATIVE = "#F0604D"
 _VISIBLE = 1e-4  # of the largest value: what lies less far below zero is drawn as zero
-
-Snapshots = dict[str, np.ndarray]
 
 
 @dataclass
@@ -48,9 +47,14 @@ class FieldGrid:
     def draw(self, path: Path, variants: list[str]) -> None:
         cells, columns = self._cells(), list(self.runs)
         top = max(np.abs(values).max() for values in cells.values()) or 1.0
+        # Tall peaks would leave all else in one colour on a linear scale.
+        peaked = top > 10 * np.mean([np.abs(values).mean() for values in cells.values()])
+        scale = PowerNorm(1 / 3 if peaked else 1, 0, top)
         side = min(2.6, 6.0 / len(columns))
         with style.figure(path, side * len(columns) + 0.9, side * len(self.times) + 0.2) as canvas:
-            grid = canvas.subplots(len(self.times), len(columns), sharex=True, sharey=True, squeeze=False)
+            grid = canvas.subplots(
+                len(self.times), len(columns), sharex=True, sharey=True, squeeze=False
+            )
             image = None
             for (variant, t), values in cells.items():
                 axes = grid[self.times.index(t), columns.index(variant)]
@@ -59,7 +63,7 @@ class FieldGrid:
                     look = style.line(variant, variants) | {"marker": None}
                     axes.plot(np.sort(x), values[np.argsort(x)], **look)
                 else:
-                    image = _paint(axes, self.runs[variant], values, top)
+                    image = _paint(axes, self.runs[variant], values, scale)
                 box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1}
                 least = f"min {values.min():.2g}".replace(" -", " −")
                 axes.text(0.03, 0.04, least, transform=axes.transAxes, size=7, bbox=box)
@@ -71,10 +75,14 @@ class FieldGrid:
                 axes.set_xlabel("$x$")
             if image is not None:
                 label = f"${self.name}$ (red: below {-_VISIBLE * top:.1g})".replace(" -", " −")
-                canvas.colorbar(image, ax=grid, extend="min", label=label, aspect=12 * len(grid) ** 0.8)
+                bar = canvas.colorbar(
+                    image, ax=grid, extend="min", label=label, aspect=10 + 6 * len(grid)
+                )
+                if peaked:
+                    bar.set_ticks([float(f"{top * 0.8 * (n / 6) ** 3:.1g}") for n in range(7)])
 
 
-def _paint(axes: Any, arrays: Snapshots, values: np.ndarray, top: float) -> Any:
+def _paint(axes: Any, arrays: Snapshots, values: np.ndarray, scale: PowerNorm) -> Any:
     """Colour a 2D mesh, or the plane halfway up a 3D one."""
     points, cells = arrays["points"], arrays["cells"]
     if points.shape[1] == 3:
@@ -83,10 +91,10 @@ def _paint(axes: Any, arrays: Snapshots, values: np.ndarray, top: float) -> Any:
     axes.margins(0)
     colours = colormaps["viridis"].with_extremes(under=_NEGATIVE)
     image = axes.tripcolor(
-        *points.T, cells, values, shading="gouraud", cmap="viridis", norm=Normalize(0, top), rasterized=True
+        *points.T, cells, values, shading="gouraud", cmap="viridis", norm=scale, rasterized=True
     )
-    if values.min() < -_VISIBLE * top:
-        levels = [values.min() - 1, -_VISIBLE * top]
+    levels = [2 * values.min(), -_VISIBLE * (scale.vmax or 0)]
+    if values.min() < levels[1]:
         axes.tricontourf(*points.T, cells, values, levels=levels, colors=_NEGATIVE)
     return ScalarMappable(image.norm, colours)
 
@@ -107,10 +115,11 @@ def _midplane(
     return cut[:, :2], cut[:, 2], np.arange(len(cut)).reshape(-1, 3)
 
 
-def draw_run(arrays: Snapshots, variant: str, times: list[float], folder: Path) -> None:
-    """Write u and v at these times as ``snapshots_u`` and ``snapshots_v``, six times a figure."""
+def draw_run(run: Run, folder: Path) -> None:
+    """Write a run's snapshots as ``snapshots_u`` and ``snapshots_v``, six times to a figure."""
+    variant, times = (run.info["parameters"][key] for key in ("variant", "snapshots"))
     for start in range(0, len(times), 6):
         page = f"_{start // 6 + 1}" if len(times) > 6 else ""
         for name in "uv":
-            if grid := FieldGrid("", name, {variant: arrays}, times[start : start + 6]):
+            if grid := FieldGrid("", name, {variant: run.snapshots}, times[start : start + 6]):
                 grid.draw(folder / f"snapshots_{name}{page}", [variant])

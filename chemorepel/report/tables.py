@@ -13,7 +13,14 @@ _LATEX = {
     "≤": r"$\leq$", "²": "$^2$", "¹": "$^1$", "₀": "$_0$", "ₚ": "$_p$", "−": "$-$",
     **{character: "\\" + character for character in "&%$#_{}"},
 }  # fmt: skip
-_ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308": '"', "\u0327": "c"}
+_ACCENTS = {
+    "\u0300": "`",
+    "\u0301": "'",
+    "\u0302": "^",
+    "\u0303": "~",
+    "\u0308": '"',
+    "\u0327": "c",
+}
 
 
 def text(value: object) -> str:
@@ -34,7 +41,7 @@ def _rows(table: pd.DataFrame) -> list[list[object]]:
 def _latex_character(character: str) -> str:
     if character in _LATEX or (character.isascii() and character.isprintable()):
         return _LATEX.get(character, character)
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
     return f"(U+{ord(character):04X})"  # pdflatex would stop at it

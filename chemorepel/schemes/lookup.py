@@ -42,7 +42,9 @@ def _load(path: Path) -> type[Scheme]:
     try:
         exec(compile(source, path, "exec"), module.__dict__)
     except Exception as error:
-        raise InputError(f"importing it raised {error!r}; run it with python to see where") from error
+        raise InputError(
+            f"importing it raised {error!r}; run it with python to see where"
+        ) from error
     found = {
         item
         for item in vars(module).values()

@@ -46,7 +46,9 @@ def potential_jump(a: Expr, b: Expr, eps: Expr) -> Expr:
     ca, cb = clip(a, eps), clip(b, eps)
     t = (ca - cb) / (ca + cb)
     t2 = t * t
-    logarithm = conditional(t2 < 1e-4, 2 * t * (1 + t2 * (1 / 3 + t2 * (1 / 5 + t2 / 7))), ln(ca / cb))
+    logarithm = conditional(
+        t2 < 1e-4, 2 * t * (1 + t2 * (1 / 3 + t2 * (1 / 5 + t2 / 7))), ln(ca / cb)
+    )
     return (below(a) - below(b)) / eps + logarithm + eps * (above(a) - above(b))
 
 
@@ -105,11 +107,11 @@ class USEps(Scheme):
 
     def resolution(self, u: np.ndarray) -> np.ndarray:
         """du/clip(u) is the change of F′(u): it sees errors near zero that no L² norm does."""
-        return np.clip(u, self.eps, 1 / self.eps)
+        return np.clip(np.maximum(u, -1e-3 * u), self.eps, 1 / self.eps)
 
     def update(self, u: np.ndarray, du: np.ndarray) -> np.ndarray:
         """A rising node takes u + du; a falling one takes (F′)⁻¹(F′(u) + F″(u) du)."""
-        eps, c = self.eps, self.resolution(u)
+        eps, c = self.eps, np.clip(u, self.eps, 1 / self.eps)
         w = (u - c + du) / c  # F′ of the new value, less ln c
         inside = np.clip(w, np.log(eps / c), -np.log(eps * c))
         return np.where(du >= 0, u + du, c * np.exp(inside) * (1 + w - inside))

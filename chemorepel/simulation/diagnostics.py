@@ -8,6 +8,7 @@ from chemorepel.errors import InputError
 from chemorepel.simulation.discretisation import Discretisation
 from chemorepel.simulation.functionals import Centred, Functional
 from chemorepel.solvers.linear import Inverse, Method
+from chemorepel.solvers.predictor import Predictor
 from chemorepel.verification.checks import LAW_LIMIT
 
 _ROUND_OFF = 1e-15  # of a nodal value, relative to the largest
@@ -39,11 +40,9 @@ class Diagnostics:
         )
         if self._energy.rest:
             raise InputError(f"scheme {scheme.name}: energy() must be a sum of one-field squares")
-        self._inverse_mass = (
-            None
-            if d.v.field.lumped
-            else Inverse(d.v.mass.matrix, Method(d.method.krylov), symmetric=True)
-        )
+        if not d.v.field.lumped:
+            self._inverse_mass = Inverse(d.v.mass.matrix, Method(d.method.krylov), symmetric=True)
+            self._guesses = Predictor(d.laplacian_v.values, d.ranks)
         self.volume = float(d.ranks.sum(d.u.weights.sum()))
         self.m0 = self._fields["u"].mean
         diagonals = [a.matrix.getDiagonal().array for a in (d.v.stiffness, d.v.mass)]
@@ -85,7 +84,7 @@ class Diagnostics:
             "rayleigh_u": u.square(d.u.stiffness) / u2 if u2 > 0 else math.nan,
             "round_off": _ROUND_OFF**2 * self.volume * (size_u**2 + self._roughest * size_v**2),
         }
-        increments = sum(square.increments() for square in self._energy.squares)
+        increments = np.sum([square.increments() for square in self._energy.squares], axis=0)
         if self._entropy:
             row |= {"entropy": self._entropy[0](), "entropy_law_defect": math.nan}
         if last:
@@ -104,7 +103,16 @@ class Diagnostics:
         """Update Δₕv, and return its squared norm in the inner product of the v equation."""
         d = self._d
         load = -self._fields["v"].times(d.v.stiffness)
-        d.laplacian_v.set(self._inverse_mass(load, 1e-11) if self._inverse_mass else load / d.v.weights)
+        if d.v.field.lumped:
+            d.laplacian_v.set(load / d.v.weights)
+        elif self._inverse_mass.exact:
+            d.laplacian_v.set(self._inverse_mass(load))
+        else:
+            guess, dot = self._guesses.guess(), d.ranks.dot
+            misfit = load - d.v.mass(guess)
+            rtol = 1e-10 * math.sqrt(dot(load, load) / (dot(misfit, misfit) + 1e-300))
+            d.laplacian_v.set(guess + self._inverse_mass(misfit, min(max(rtol, 1e-13), 0.1)))
+            self._guesses.record(d.laplacian_v.values)
         self._laplacian.refresh()
         return self._laplacian.square(d.v.own_mass)
 

@@ -70,7 +70,9 @@ class Discretisation:
             space = make(self.mesh, "CG", field.degree, variant="equispaced")
             self.unknowns[name] = Unknown(space, name, field, lumped, self.ranks)
         self.u, self.v, sigma = self.unknowns["u"], self.unknowns["v"], self.unknowns.get("sigma")
+        self.warning = ""
         if sigma:
+            self.warning = geometry.corner_warning(self.mesh, self.ranks, self.scheme.name)
             sigma.fixed = geometry.normal_components(sigma.space, self.ranks, self.scheme.name)
         self.size = sum(unknown.space.dim() for unknown in self.unknowns.values())
         large = self.size > _DIRECT_UP_TO[parameters.domain.dimension]
@@ -103,7 +105,13 @@ class Discretisation:
                     "a form that is linear in that field's test function"
                 )
             equation = Equation(
-                unknown.now, form, unknown.fixed, unknown.own_mass, self.method, unknown.field.positive
+                unknown.now,
+                form,
+                unknown.fixed,
+                unknown.own_mass,
+                unknown.mass,
+                self.method,
+                unknown.field.positive,
             )
             if name == "u":
                 equation.resolution, equation.update = self.scheme.resolution, self.scheme.update

@@ -73,6 +73,7 @@ class Square:
         self._sums = self._operator(np.ones_like(field.rest))
         if ranks.max(np.abs(self._sums)) < 1e-13 * self._operator.matrix.getDiagonal().max()[1]:
             self._sums[:] = 0  # constants are in the kernel, and this is round-off
+        self._last: tuple[np.ndarray, np.ndarray] | None = None
         self._total = ranks.sum(self._sums.sum())
 
     def centred(self) -> float:
@@ -85,7 +86,7 @@ class Square:
     def increments(self) -> np.ndarray:
         """Q(x̂) − Q(x̂_old) and Q(x̂ − x̂_old) since the last call, free of cancellation."""
         new = self._field.rest, self._field.times(self._operator)
-        old, self._last = getattr(self, "_last", new), new
+        old, self._last = self._last or new, new
         change = new[0] - old[0]
         now, before = self._ranks.dot(change, new[1]), self._ranks.dot(change, old[1])
         return self._factor * np.array([now + before, now - before])
@@ -96,7 +97,7 @@ class Functional:
 
     def __init__(self, form: ufl.Form, fields: list[Centred], ranks: Ranks) -> None:
         quadratic: dict[Centred, list[Any]] = {field: [] for field in fields}
-        rest = []
+        rest: list[Any] = []
         for integral in form.integrals():
             for term in _terms(integral.integrand()):
                 inside = extract_coefficients(term)

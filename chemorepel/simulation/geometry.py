@@ -1,6 +1,5 @@
 """Building the mesh, and finding out what the theorems need to know of it."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ from chemorepel.errors import InputError
 from chemorepel.problem.domains import Box, Domain, FiredrakeMesh
 from chemorepel.schemes import BUILT_IN
 from chemorepel.solvers import assembly
-from chemorepel.solvers.linear import Inverse, Method, Operator
 from chemorepel.solvers.ranks import Ranks
 
 _ANGLE_TOLERANCE = 1e-10  # mesh files place their points to about 1e-12
@@ -26,7 +24,9 @@ def build(domain: Domain) -> Any:
         if domain.dimension == 2:
             return fd.RectangleMesh(*sizes, diagonal="right")
         return (fd.IntervalMesh if domain.dimension == 1 else fd.BoxMesh)(*sizes)
-    plex = fd.mesh.plex_from_cell_list(domain.dimension, domain.cells, domain.points, MPI.COMM_WORLD)
+    plex = fd.mesh.plex_from_cell_list(
+        domain.dimension, domain.cells, domain.points, MPI.COMM_WORLD
+    )
     for _ in range(domain.refine):
         plex.setRefinementUniform(True)
         plex = plex.refine()
@@ -52,17 +52,24 @@ def normal_components(space: Any, ranks: Ranks, scheme: str) -> np.ndarray:
             f"scheme {scheme} can impose σ·n = 0 only on sides parallel to the axes; "
             f"on this mesh use {_schemes_without_sigma()}"
         )
-    # A connected domain with such sides is convex only if it fills its bounding box.
-    points = np.reshape(mesh.coordinates.dat.data_ro, (-1, len(axes))).T
-    box = np.prod([ranks.max(axis) - ranks.min(axis) for axis in points])
-    if fd.assemble(1 * ufl.dx(mesh)) < (1 - 1e-9) * box and mesh.comm.rank == 0:
-        warnings.warn(
-            f"the domain has a re-entrant corner, where scheme {scheme} converges to a wrong "
-            f"solution although its laws hold; use {_schemes_without_sigma()}",
-            stacklevel=2,
-        )
-    facing = assembly.vector(sum(ufl.conditional(abs(n[a]) > 0.5, 1, 0) * tau[a] for a in axes) * ufl.ds)
+    facing = assembly.vector(
+        sum(ufl.conditional(abs(n[a]) > 0.5, 1, 0) * tau[a] for a in axes) * ufl.ds
+    )
     return np.flatnonzero(np.abs(facing) > 1e-10 * ranks.max(np.abs(facing)))
+
+
+def corner_warning(mesh: Any, ranks: Ranks, scheme: str) -> str:
+    """For a domain with sides parallel to the axes: a warning, unless it is its bounding box."""
+    points = np.reshape(mesh.coordinates.dat.data_ro, (-1, mesh.geometric_dimension)).T
+    sides = np.array([ranks.max(axis) - ranks.min(axis) for axis in points])
+    notched = fd.assemble(1 * ufl.dx(mesh)) < (1 - 1e-9) * sides.prod()
+    slit = fd.assemble(1 * ufl.ds(mesh)) > (1 + 1e-9) * 2 * (sides.prod() / sides).sum()
+    if not (notched or slit):
+        return ""
+    return (
+        f"the domain has a re-entrant corner, where scheme {scheme} converges to a wrong "
+        f"solution although its laws hold; use {_schemes_without_sigma()}"
+    )
 
 
 def _schemes_without_sigma() -> str:
@@ -75,35 +82,3 @@ def is_m_matrix(stiffness: PETSc.Mat, ranks: Ranks) -> bool:
     rows = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
     off = columns != rows + stiffness.getOwnershipRange()[0]
     return ranks.max(entries[off] / stiffness.getDiagonal().array[rows[off]]) <= _ANGLE_TOLERANCE
-
-
-def poincare(stiffness: Operator, mass: Operator, space: Any, krylov: bool, ranks: Ranks) -> float:
-    """Cₚ: the first non-zero eigenvalue of Kx = μMx, by Lanczos on (K + sM)⁻¹M."""
-    points = node_points(space)
-    shift = 1 / sum((ranks.max(axis) - ranks.min(axis)) ** 2 for axis in points)
-    shifted = stiffness.matrix.copy()
-    shifted.axpy(shift, mass.matrix)
-    inverse = Inverse(shifted, Method(krylov), symmetric=True)
-    noise = np.random.default_rng(ranks.comm.rank).standard_normal(points.shape[1])
-    x = np.ones_like(noise)
-    basis: list[tuple[np.ndarray, np.ndarray]] = []  # pairs (q, Mq); the first is the constant
-    alphas: list[float] = []
-    betas: list[float] = []
-    theta = tail = 1.0
-    for _ in range(100):
-        for q, mq in basis * 2:
-            x -= ranks.dot(mq, x) * q
-        mx = mass(x)
-        beta = np.sqrt(max(ranks.dot(x, mx), 0))
-        if alphas and beta * tail < 1e-5 * theta:  # the eigenvalue's error is the square of this
-            break
-        basis.append((x / beta, mx / beta))
-        if len(basis) == 1:
-            x = inverse(mass(noise), rtol=1e-3)
-            continue
-        x = inverse(basis[-1][1], rtol=1e-8)
-        alphas.append(ranks.dot(x, basis[-1][1]))
-        betas.append(beta)
-        values, vectors = np.linalg.eigh(np.diag(alphas) + np.diag(betas[1:], -1))
-        theta, tail = values[-1], abs(vectors[-1, -1])
-    return float(max(1 / theta - shift, 0))

@@ -1,6 +1,7 @@
 """The time loop."""
 
 import time
+import warnings
 from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
@@ -11,14 +12,14 @@ import pandas as pd
 from chemorepel import __version__, files
 from chemorepel.backend import PETSc
 from chemorepel.parameters import DEFAULT_TOL, Parameters
-from chemorepel.report.progress import progress_bar
+from chemorepel.progress import progress_bar
 from chemorepel.runs import Run, save_run
 from chemorepel.schemes.base import Hypothesis
-from chemorepel.simulation import geometry
 from chemorepel.simulation.diagnostics import Diagnostics
 from chemorepel.simulation.discretisation import Discretisation
 from chemorepel.simulation.initial import set_initial_values
 from chemorepel.simulation.manufactured import Manufactured
+from chemorepel.simulation.poincare import poincare
 from chemorepel.simulation.snapshots import Snapshots
 from chemorepel.solvers.stepper import Stepper
 from chemorepel.verification.checks import judge
@@ -42,10 +43,10 @@ class Simulation:
         """What the checks need to know beside the history. To be taken before the first step."""
         d, tight = self.d, self.parameters.tol <= DEFAULT_TOL
         solved = Hypothesis(tight, f"steps solved to a tolerance of {DEFAULT_TOL:g} or less")
-        unmet = {
-            check: [h.statement for h in [*needs, *([] if check == "mass" else [solved])] if not h.holds]
-            for check, needs in d.scheme.proved(d.hypotheses()).items()
-        }
+        unmet = {}
+        for check, needs in d.scheme.proved(d.hypotheses()).items():
+            needs = needs if check == "mass" else [*needs, solved]  # every iterate keeps the mass
+            unmet[check] = [need.statement for need in needs if not need.holds]
         return {
             "unknowns": d.size,
             "degrees": {name: unknown.field.degree for name, unknown in d.unknowns.items()},
@@ -53,7 +54,7 @@ class Simulation:
             "ranks": d.mesh.comm.size,
             "volume": self._diagnostics.volume,
             "m0": self._diagnostics.m0,
-            "poincare": geometry.poincare(d.u.stiffness, d.u.own_mass, d.u.space, d.method.krylov, d.ranks),
+            "poincare": poincare(d),
             "theorems": unmet,
         }
 
@@ -78,6 +79,8 @@ def execute(parameters: Parameters, folder: Path | None = None, progress: bool =
     simulation = Simulation(parameters)
     d, facts = simulation.d, simulation.facts()
     leader = d.mesh.comm.rank == 0
+    if d.warning and leader:
+        warnings.warn(d.warning, stacklevel=3)
     snapshots = Snapshots(d, folder if parameters.snapshots else None)
     rows: list[tuple[float, ...]] = []
     clock = [time.perf_counter()] * 2  # after the first step, which factorises; and after the last
@@ -101,14 +104,16 @@ def execute(parameters: Parameters, folder: Path | None = None, progress: bool =
         status = "unsolved"
         reason = f"solver {parameters.solver} did not converge at step {done + 1}; try a smaller k"
     t = done * parameters.k
-    snapshots.take(t, asked=False)
-    if simulation.manufactured and status != "interrupted":
-        for column, error in simulation.manufactured.errors(t).items():
+    if status != "interrupted":  # or else the fields are somewhere inside a step
+        snapshots.take(t, asked=False)
+        errors = simulation.manufactured.errors(t) if simulation.manufactured else {}
+        for column, error in errors.items():
             history.loc[done, column] = error
     info = {
         "format": files.FORMAT,
         "status": status,
         "reason": reason,
+        "warning": d.warning,
         "parameters": parameters.record(),
         "facts": facts,
         "timings": {
@@ -126,4 +131,8 @@ def execute(parameters: Parameters, folder: Path | None = None, progress: bool =
     run = Run(history, judge(history, info), info, snapshots.arrays(), fields)
     if folder and leader:
         save_run(run, folder)
+        if parameters.snapshots:
+            from chemorepel.report.snapshots import draw_run  # matplotlib is slow to import
+
+            draw_run(run, folder)
     return run

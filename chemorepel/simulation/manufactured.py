@@ -60,7 +60,7 @@ class Manufactured:
     def errors(self, t: float) -> dict[str, float]:
         """Each field's error at time t, in L² and in H¹."""
         self._t.assign(t)
-        result = {}
+        result: dict[str, float] = {}
         for name, unknown in self._d.unknowns.items():
             error = unknown.now.function - self._exact[name]
             l2, semi = (fd.assemble(ufl.inner(e, e) * self._dx) for e in (error, grad(error)))

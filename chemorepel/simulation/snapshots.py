@@ -37,7 +37,7 @@ class Snapshots:
         """The content of fields.npz, on every rank."""
         space = self._linear.function_space()
         cells = space.dof_dset.lgmap.indices[space.cell_node_map().values]
-        u, v = np.array(list(self._taken.values())).swapaxes(0, 1)
+        u, v = np.reshape(list(self._taken.values()), (-1, 2, space.dim())).swapaxes(0, 1)
         return {
             "points": self._gathered(geometry.node_points(space).T),
             "cells": self._gathered(cells),

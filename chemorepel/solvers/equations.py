@@ -69,8 +69,8 @@ class Equation:
     ----------
     fixed
         The nodal values that a boundary condition holds at zero.
-    mass
-        The inner product of the variable's time derivative.
+    mass, l2
+        The inner product of the variable's time derivative, and that of L².
     load
         The sources of this step, assembled.
     resolution, update
@@ -83,11 +83,12 @@ class Equation:
         form: ufl.Form,
         fixed: np.ndarray,
         mass: Operator,
+        l2: Operator,
         method: Method,
         positive: bool,
     ) -> None:
-        self.variable, self.form, self.fixed, self.mass = variable, form, fixed, mass
-        self.method, self.positive = method, positive
+        self.variable, self.form, self.fixed = variable, form, fixed
+        self.mass, self.l2, self.method, self.positive = mass, l2, method, positive
         self.load: np.ndarray | None = None
         self.resolution: Callable[[np.ndarray], np.ndarray | float] = lambda values: np.inf
         self.update: Callable[[np.ndarray, np.ndarray], np.ndarray] = np.add
@@ -116,7 +117,7 @@ class Equation:
                 self.inverse = Inverse(block, self.method, self.constant and _symmetric(block))
 
     def relax(self, rtol: float) -> np.ndarray:
-        """Correct the variable with the kept block, the others held still; return the correction."""
+        """Correct the variable with the kept block, the others held still; return the change."""
         assert self.inverse is not None
         correction = self.inverse(self.residual(), rtol)
         correction *= -1
@@ -175,9 +176,14 @@ class System:
             if equation is self.equations[0]:
                 least = magnitude  # σ tends to 0, yet inherits the round-off of u
             variation = min(high - low, magnitude) + 2e-15 * magnitude / self.tol
-            scale[part] = np.minimum(variation, equation.resolution(values))
-            size[part] = magnitude
-        return scale, size
+            scale[part], size[part] = variation, magnitude
+        return np.minimum(scale, self.resolution(x)), size
+
+    def resolution(self, x: np.ndarray) -> np.ndarray:
+        result = np.empty_like(x)
+        for equation, part in zip(self.equations, self.parts, strict=True):
+            result[part] = equation.resolution(x[part])
+        return result
 
 
 class Convergence:
@@ -186,19 +192,19 @@ class Convergence:
     def __init__(self, system: System, tol: float | None = None) -> None:
         self._system, self._tol = system, tol or system.tol
         self.errors: list[float] = []
-        self.scale = np.empty(0)
+        self.scale = self.size = np.empty(0)
 
     def reached(self, x: np.ndarray, correction: np.ndarray) -> bool:
         """Whether the correction is within the tolerance, or round-off keeps it from shrinking."""
         ranks = self._system.ranks
         if not self.errors or self.errors[-1] > 1e-3:
-            self.scale, self._size = self._system.scales(x)
+            self.scale, self.size = self._system.scales(x)
         change = np.abs(correction)
         self.errors.append(ranks.max(change / self.scale))
         if self.errors[-1] <= self._tol:
             return True
         stalled = len(self.errors) > 2 and self.errors[-1] > 0.5 * self.errors[-3]
-        return stalled and ranks.max(change / self._size) <= min(self._tol, 1e-13)
+        return stalled and ranks.max(change / self.size) <= min(self._tol, 1e-13)
 
     @property
     def contraction(self) -> float:

@@ -18,7 +18,6 @@ _MULTIGRID = {
     "mg_levels_ksp_max_it": "1",
     "mg_levels_pc_type": "sor",
 }
-_RELAXATION = {"pc_type": "sor"}
 
 
 class Operator:
@@ -62,12 +61,17 @@ class Inverse:
         self._ksp = PETSc.KSP().create(matrix.comm)
         self._ksp.setOperators(matrix)
         self._ksp.setOptionsPrefix(next(_PREFIXES))
-        options = self._krylov(symmetric, parts) if method.krylov else self._direct(symmetric, parts)
+        options = (
+            self._krylov(symmetric, parts) if method.krylov else self._direct(symmetric, parts)
+        )
         if "pc_type" in method.options:  # the rest of our choice would not fit the expert's
             options = {"ksp_type": "gmres"}
         self._configure(options | dict(method.options))
         self._own_tolerance = "ksp_rtol" in method.options
-        self.exact = self._ksp.getType() == "preonly" and self._ksp.pc.getType() in ("lu", "cholesky")
+        self.exact = self._ksp.getType() == "preonly" and self._ksp.pc.getType() in (
+            "lu",
+            "cholesky",
+        )
 
     def __call__(self, b: np.ndarray, rtol: float = 1e-12) -> np.ndarray:
         """The solution, to `rtol` if the method iterates; NaN if the method breaks down."""
@@ -92,7 +96,8 @@ class Inverse:
     def _krylov(self, symmetric: bool, parts: Sequence[int]) -> dict[str, str]:
         options = {"ksp_type": "cg" if symmetric else "gmres", "ksp_max_it": "500"}
         if not parts:
-            return options | (_RELAXATION if _mass_dominates(self.matrix) else _MULTIGRID)
+            incomplete = {"pc_type": "bjacobi", "sub_pc_type": "icc" if symmetric else "ilu"}
+            return options | (incomplete if _mass_dominates(self.matrix) else _MULTIGRID)
         self._ksp.pc.setType("fieldsplit")
         start = self.matrix.getOwnershipRange()[0]
         for n, size in enumerate(parts):
@@ -112,7 +117,9 @@ class Inverse:
             self._ksp.pc.setUpOnBlocks()
         except PETSc.Error as error:
             cause = str(error).strip().splitlines()[-1]
-            raise InputError(f"PETSc cannot set up this solver ({cause}); check petsc_options") from error
+            raise InputError(
+                f"PETSc cannot set up this solver ({cause}); check petsc_options"
+            ) from error
         finally:
             for key in options:
                 del database[key]
@@ -121,7 +128,7 @@ class Inverse:
 def _mass_dominates(matrix: PETSc.Mat) -> bool:
     """Whether the smoothest mode is nearly as stiff as the roughest, as when k ≲ 10h².
 
-    Coarse levels then have nothing to add, and multigrid's smoother alone is faster.
+    Coarse levels then have nothing to add, and an incomplete factorisation is faster.
     """
     ones, sums = matrix.createVecs()
     ones.set(1)

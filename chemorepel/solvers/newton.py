@@ -48,7 +48,13 @@ class Newton:
                 tau = self._k
             elif self._iterate(anchor, 1 / tau, 1e-1, _MAX_STAGE_ITERATIONS):
                 anchor = system.get()
-                tau *= 8 if system.iterations - before <= 3 else 3 if system.iterations - before <= 7 else 1.5
+                tau *= (
+                    8
+                    if system.iterations - before <= 3
+                    else 3
+                    if system.iterations - before <= 7
+                    else 1.5
+                )
             else:
                 tau /= 5
         return False
@@ -83,7 +89,9 @@ class Newton:
 
     def _linearise(self, inertia: float) -> None:
         system = self._system
-        blocks = [[block and block.matrix() for block in row] for row in self._blocks]
+        blocks: list[list[PETSc.Mat]] = [
+            [block and block.matrix() for block in row] for row in self._blocks
+        ]
         if inertia:
             for n, equation in enumerate(system.equations):
                 blocks[n][n].axpy(inertia, equation.mass.matrix, PETSc.Mat.Structure.SUBSET)

@@ -23,7 +23,11 @@ class Stepper:
     ) -> None:
         def trails(equation: Equation) -> bool:
             others = (other for other in equations if other is not equation)
-            return equation.constant and not any(equation.variable.occurs_in(o.form) for o in others)
+            return (
+                equation is not equations[0]
+                and equation.constant
+                and not any(equation.variable.occurs_in(o.form) for o in others)
+            )
 
         self._trailing = [System([e], ranks, tol) for e in equations if trails(e)]
         self._system = System([e for e in equations if not trails(e)], ranks, tol)

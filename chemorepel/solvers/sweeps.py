@@ -4,7 +4,7 @@ import numpy as np
 
 from chemorepel.solvers.equations import Convergence, System
 
-_MAX_SWEEPS, _MEMORY = 60, 6
+_MAX_SWEEPS, _MEMORY = 80, 20
 _MAX_PICARD = 2000
 
 
@@ -25,20 +25,22 @@ class Sweeps:
         changes: list[np.ndarray] = []
         for _ in range(_MAX_SWEEPS):
             system.iterations += 1
-            correction = np.concatenate([e.relax(rtol=1e-4) for e in system.equations])
+            correction = np.concatenate([e.relax(rtol=1e-3) for e in system.equations])
             if progress.reached(x, correction):
                 return True
             errors = progress.errors
-            if not errors[-1] < 1e30 or (len(errors) > 15 and min(errors[-8:]) > min(errors[:-8]) / 5):
+            if not errors[-1] < 1e30 or (
+                len(errors) > 20 and min(errors[-10:]) > min(errors[:-10]) / 5
+            ):
                 break
             image = system.get()
-            if progress.contraction > 0.03 and self._stale(image, progress.scale):
+            if progress.contraction > 0.03 and self._stale(image, progress.size):
                 self._linearise(image)
                 x, images, changes = image, [], []
                 continue
             images, changes = [*images[-_MEMORY:], image], [*changes[-_MEMORY:], correction]
             x = image
-            if len(images) > 1 and errors[-1] < 0.1:
+            if len(images) > 1:
                 x = self._mixed(np.array(images), np.array(changes) / progress.scale)
                 system.set(x)
         self._linearised_at = None
@@ -49,15 +51,17 @@ class Sweeps:
             equation.linearise()
         self._linearised_at = x
 
-    def _stale(self, x: np.ndarray, scale: np.ndarray) -> bool:
-        return self._system.ranks.max(np.abs(x - self._linearised_at) / scale) > 0.05
+    def _stale(self, x: np.ndarray, size: np.ndarray) -> bool:
+        system = self._system
+        scale = np.minimum(size, system.resolution(x))
+        return system.ranks.max(np.abs(x - self._linearised_at) / scale) > 0.05
 
     def _mixed(self, images: np.ndarray, changes: np.ndarray) -> np.ndarray:
         """The affine combination of the last results whose correction is predicted least."""
         differences = changes[:-1] - changes[-1]
         products = self._system.ranks.sum(differences @ np.vstack([differences, changes[-1]]).T)
         norms = np.sqrt(products.diagonal()) + 1e-300
-        gram = products[:, :-1] / norms / norms[:, None] + 1e-10 * np.eye(len(norms))
+        gram = products[:, :-1] / norms / norms[:, None] + 1e-14 * np.eye(len(norms))
         weights = np.linalg.solve(gram, products[:, -1] / norms) / norms
         return images[-1] - weights @ (images[:-1] - images[-1])
 
@@ -81,13 +85,13 @@ class Picard:
             worst = floor = 0.0
             for equation in system.equations:
                 x = equation.variable.values
-                size = dot(x, equation.mass(x))
+                size = dot(x, equation.l2(x))
                 floor = max(floor, (1e-14 / system.tol) ** 2 * size, 1e-200)  # σ tends to 0
                 if equation.variable.function.name() == "v":  # the energy sees only ∇v
-                    weights = equation.mass(np.ones_like(x))
+                    weights = equation.l2(np.ones_like(x))
                     size -= dot(weights, x) ** 2 / system.ranks.sum(weights.sum())
                 change = equation.relax(rtol=1e-8)
-                worst = np.maximum(worst, dot(change, equation.mass(change)) / max(size, floor))
+                worst = np.maximum(worst, dot(change, equation.l2(change)) / max(size, floor))
             if not worst < 1e30 or worst <= system.tol**2:
                 return bool(worst <= system.tol**2)
         return False

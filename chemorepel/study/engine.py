@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from concurrent.futures import Executor, as_completed
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -14,8 +15,8 @@ from chemorepel import files
 from chemorepel.errors import about
 from chemorepel.parameters import machine_memory
 from chemorepel.problem import options
+from chemorepel.progress import progress_bar
 from chemorepel.report import pages
-from chemorepel.report.progress import progress_bar
 from chemorepel.study import plan, pool, store
 from chemorepel.study.kinds import assess
 from chemorepel.study.results import Results, measures
@@ -121,7 +122,11 @@ def conduct(
         found = assess(todo.kind, Results(summary, folder))
         checks = pd.concat([as_checks(found.checks).assign(run=""), checks], ignore_index=True)
         pages.write_study(folder, todo.title, summary, checks, found, quick)
-    return Study(summary, checks, {name: table for name, (_, table) in found.tables.items()}, folder)
+    for text in pages.warnings_of(summary):
+        warnings.warn(text, stacklevel=3)
+    return Study(
+        summary, checks, {name: table for name, (_, table) in found.tables.items()}, folder
+    )
 
 
 def _cores() -> int:
@@ -157,12 +162,14 @@ def _tabulate(
         run = None if name in failures else store.get(folder / "runs" / name)
         if run:
             outcome = {"status": run.status, "reason": run.info["reason"], "folder": f"runs/{name}"}
-            outcomes.append(outcome | measures(run))
+            outcomes.append(outcome | {"warning": run.info["warning"]} | measures(run))
             own = judge(run.history, run.info)
         else:
             status, reason = failures.get(name, ("failed", "the stored run is damaged"))
-            outcomes.append({"status": status, "reason": reason, "folder": None})
-            own = as_checks([Check("solver", "observed", "inconclusive", note=f"{status}: {reason}")])
+            outcomes.append({"status": status, "reason": reason, "folder": None, "warning": ""})
+            own = as_checks(
+                [Check("solver", "observed", "inconclusive", note=f"{status}: {reason}")]
+            )
         checks.append(own.assign(run=job.label))
     summary = pd.concat([pd.DataFrame(settings), pd.DataFrame(outcomes)], axis=1)
     return summary, pd.concat(checks, ignore_index=True)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -17,7 +18,7 @@ from chemorepel.study import catalogue
 from chemorepel.study.kinds import KINDS
 
 MAX_RUNS = 10_000
-_KEYS = ["case", "schemes", "may_fail", *options.OPTIONS]
+_OWN_KEYS = ["case", "schemes", "may_fail"]
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,8 @@ def load(study: str | Path, quick: bool) -> Plan:
         if runs > MAX_RUNS:
             raise InputError(f"it has {runs:,} runs, over the limit of {MAX_RUNS:,}; split it")
         jobs = [job for name, part in settings.items() for s in part for job in _jobs(name, s)]
-    return Plan(path.stem, str(title), kind, list({job.label: job for job in jobs}.values()))
+    distinct = {(job.part, repr(job.record)): job for job in jobs}
+    return Plan(path.stem, str(title), kind, list(distinct.values()))
 
 
 def _table(parent: dict[str, Any], key: str) -> dict[str, Any]:
@@ -89,14 +91,17 @@ def _sweeps(settings: dict[str, Any]) -> list[dict[str, list[Any]]]:
     names = lists.pop("schemes", ["all"])
     names = [one for name in names for one in (BUILT_IN if name == "all" else [name])]
     schemes = {str(name): lookup.find(name) for name in names}
-    valid = [*_KEYS, *(key for scheme in schemes.values() for key in own_options(scheme))]
+    if len({scheme.name for scheme in schemes.values()}) < len(schemes):
+        raise InputError("two of the schemes have one name; rename one")
+    valid = [*_OWN_KEYS, *options.OPTIONS, *(k for s in schemes.values() for k in own_options(s))]
     for key in lists:
         if key not in valid:
             raise unknown("key", key, [*valid, "kind", "title", "part", "quick", "format"])
         if key in options.OPTIONS and not any(applies(key, s) for s in schemes.values()):
             raise InputError(f"none of the schemes {', '.join(schemes)} has {key}; drop it")
     return [
-        {"scheme": [name]} | {k: v for k, v in lists.items() if k in _KEYS[:3] or applies(k, scheme)}
+        {"scheme": [name]}
+        | {k: v for k, v in lists.items() if k in _OWN_KEYS or applies(k, scheme)}
         for name, scheme in schemes.items()
     ]
 
@@ -118,12 +123,24 @@ def _jobs(part: str, sweep: dict[str, list[Any]]) -> Iterator[Job]:
         scheme, case = given.pop("scheme"), given.pop("case", "positivity")
         may_fail = given.pop("may_fail", False)
         if not isinstance(may_fail, bool) or not isinstance(case, str):
-            raise InputError(f"case must be text and may_fail true or false: {brief((case, may_fail))}")
+            raise InputError(
+                f"case must be text and may_fail true or false: {brief((case, may_fail))}"
+            )
         parameters = resolve(scheme, case, given)
         record = parameters.record()
-        swept = [f"{key}={record.get(key, given.get(key))}" for key in sweep if len(sweep[key]) > 1]
+        swept = [
+            f"{key}={_shown(record.get(key, given.get(key)))}"
+            for key in sweep
+            if len(sweep[key]) > 1
+        ]
         label = " ".join([*([f"{part}:"] if part != "main" else []), record["variant"], *swept])
         unknowns = sum(count for count, _ in parameters.sizes())
         # A long step may need Newton's method, which costs as much as many short steps.
-        cost = unknowns * (parameters.steps + 300 * min(parameters.steps, 10) * (parameters.k > 1e-3))
+        cost = unknowns * (
+            parameters.steps + 300 * min(parameters.steps, 10) * (parameters.k > 1e-3)
+        )
         yield Job(scheme, case, given, part, label, may_fail, record, parameters.memory(), cost)
+
+
+def _shown(value: Any) -> str:
+    return Path(value).name if isinstance(value, str) and os.path.isfile(value) else str(value)

@@ -12,7 +12,7 @@ from chemorepel.runs import Run, load_run
 from chemorepel.verification.checks import judge, rises
 
 _TELLING = ["part", "case", "box", "mesh", "cells", "refine", "k", "eps", "init", "solver", "tol"]
-_SYMBOLS = {"eps": "ε"}
+_PREFIXES = {"eps": "ε = ", "part": "", "case": "", "mesh": "", "solver": ""}
 
 
 def measures(run: Run) -> dict[str, Any]:
@@ -64,7 +64,10 @@ class Results:
     def groups(self, *keys: str) -> list["Results"]:
         """The rows that agree in these columns."""
         labels = self.rows.reindex(columns=list(keys)).map(str)
-        return [self.where(self.rows.index.isin(g.index)) for _, g in labels.groupby(list(keys), sort=False)]
+        return [
+            self.where(self.rows.index.isin(g.index))
+            for _, g in labels.groupby(list(keys), sort=False)
+        ]
 
     def alike_but(self, *keys: str) -> list["Results"]:
         """The rows that agree in every parameter but these."""
@@ -90,7 +93,7 @@ class Results:
         """What tells this run from the others of its scheme, apart from the `known` parameters."""
         own = self.where(self.rows["variant"] == row["variant"])
         keys = [key for key in own.varying() if key not in known and pd.notna(row[key])]
-        return ", ".join(f"{_SYMBOLS.get(key, key)} = {text(row[key])}" for key in keys)
+        return ", ".join(_PREFIXES.get(key, f"{key} = ") + text(row[key]) for key in keys)
 
     def name(self, check: str, row: pd.Series, *known: str) -> str:
         """The name of a study's check of this run."""

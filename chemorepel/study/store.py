@@ -16,6 +16,7 @@ from typing import Any
 from chemorepel import files, runs
 from chemorepel.errors import InputError
 from chemorepel.runs import Run
+from chemorepel.verification.checks import LAW_LIMIT
 
 # The code that a history depends on. Checks, fits and figures are made anew from it each time.
 _NUMERICS = ("parameters.py", "problem/*.py", "schemes/*.py", "solvers/*.py", "simulation/*.py")
@@ -25,7 +26,8 @@ _SEAL = "SHA256SUMS"
 
 @cache
 def _code() -> str:
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    package = Path(__file__).parents[1]
+    digest = hashlib.sha256(repr(LAW_LIMIT).encode())  # it enters the floor of the defects
     for path in sorted(path for pattern in _NUMERICS for path in package.glob(pattern)):
         digest.update(path.read_bytes())
     with suppress(metadata.PackageNotFoundError):
@@ -42,7 +44,9 @@ def key(record: dict[str, Any]) -> str:
 
 
 def _checksums(folder: Path) -> bytes:
-    digests = {name: hashlib.sha256((folder / name).read_bytes()).hexdigest() for name in runs.FILES}
+    digests = {
+        name: hashlib.sha256((folder / name).read_bytes()).hexdigest() for name in runs.FILES
+    }
     return "".join(f"{digest}  {name}\n" for name, digest in digests.items()).encode()
 
 

@@ -78,7 +78,12 @@ def _measures(history: pd.DataFrame, info: dict[str, Any]) -> Iterator[Measure]:
 
 
 def _verdict(
-    name: str, values: pd.Series, limit: float, note: str, theorems: dict[str, list[str]], steps: int
+    name: str,
+    values: pd.Series,
+    limit: float,
+    note: str,
+    theorems: dict[str, list[str]],
+    steps: int,
 ) -> Check:
     unmet = theorems.get(name)
     kind = "proved" if unmet == [] else "observed"

@@ -30,12 +30,14 @@ def norm(snapshots: Snapshots, values: np.ndarray) -> float:
 
 
 def zigzag(points: np.ndarray, values: np.ndarray) -> float:
-    """The largest up-down-up or down-up-down over three edges in a row of a box's grid.
+    """The largest alternation of rise and fall over five edges in a row of a box's grid.
 
-    Its height is the least of the three differences. A single peak, trough or front has none,
-    however sharp: it takes a wave as short as the grid allows. NaN if the points are no grid.
+    Its height is the least of the five differences. Peaks, fronts and two thin ridges side by
+    side, which true solutions have, span four such edges at most. NaN if the points are no grid.
     """
-    ranks = [np.unique(np.round(axis / np.ptp(axis), 9), return_inverse=True)[1] for axis in points.T]
+    ranks = [
+        np.unique(np.round(axis / np.ptp(axis), 9), return_inverse=True)[1] for axis in points.T
+    ]
     shape = [rank.max() + 1 for rank in ranks]
     if math.prod(map(int, shape)) != len(values):
         return math.nan
@@ -43,6 +45,8 @@ def zigzag(points: np.ndarray, values: np.ndarray) -> float:
     grid[tuple(ranks)] = values
     for axis in range(grid.ndim):
         steps = np.moveaxis(np.diff(grid, axis=axis), axis, 0)
-        signed = np.array([steps[:-2], -steps[1:-1], steps[2:]])
-        height = max(height, signed.min(axis=0).max(initial=0), (-signed).min(axis=0).max(initial=0))
+        signed = np.array([(-1) ** n * steps[n:][: max(len(steps) - 4, 0)] for n in range(5)])
+        height = max(
+            height, signed.min(axis=0).max(initial=0), (-signed).min(axis=0).max(initial=0)
+        )
     return height

@@ -28,7 +28,9 @@ def at_most(name: str, value: float, limit: float, note: str, kind: str = "obser
 
 def at_least(name: str, value: float, limit: float, note: str, kind: str = "observed") -> Check:
     """The check that value ≥ limit."""
-    return at_most(name, -value, -limit, note, kind)._replace(value=float(value), limit=float(limit))
+    return at_most(name, -value, -limit, note, kind)._replace(
+        value=float(value), limit=float(limit)
+    )
 
 
 def as_checks(rows: Iterable[Check] | pd.DataFrame) -> pd.DataFrame:

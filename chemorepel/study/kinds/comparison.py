@@ -23,7 +23,9 @@ def assess(results: Results) -> Findings:
 def _properties(results: Results, found: Findings) -> None:
     columns = {}
     for scheme in results.groups("variant"):
-        checks = pd.concat(judge(run.history, run.info) for _, run in scheme).query("check != 'solver'")
+        checks = pd.concat(judge(run.history, run.info) for _, run in scheme).query(
+            "check != 'solver'"
+        )
         columns[scheme.first("variant")] = {
             name: "fails" if (rows["verdict"] == "fail").any()
             else "proved" if (rows["kind"] == "proved").all()
@@ -44,7 +46,14 @@ def _accuracy(results: Results, found: Findings) -> None:
     results, panels = Results(rows, results.folder), []
     for part in results.groups("part"):
         for column, label in (("h", "$h$"), ("seconds", "seconds in the time loop")):
-            panel = Panel(label, "error of $u$ in $L^2$", "log", "log", literal(part.first("part")), markers=True)
+            panel = Panel(
+                label,
+                "error of $u$ in $L^2$",
+                "log",
+                "log",
+                literal(part.first("part")),
+                markers=True,
+            )
             for series in part.alike_but("h", "cells", "refine"):
                 ordered = series.rows.sort_values("h")
                 name = part.label(ordered.iloc[0], "cells", "refine")

@@ -5,7 +5,11 @@ from chemorepel.report.pages import Findings
 from chemorepel.study.results import Results
 from chemorepel.verification.checks import BALANCE_LIMIT, LAW_LIMIT, MASS_LIMIT
 
-_LIMITS = {"mass_drift": MASS_LIMIT, "signal_balance": BALANCE_LIMIT, "energy_law_defect": LAW_LIMIT}
+_LIMITS = {
+    "mass_drift": MASS_LIMIT,
+    "signal_balance": BALANCE_LIMIT,
+    "energy_law_defect": LAW_LIMIT,
+}
 
 
 def assess(results: Results) -> Findings:
@@ -24,5 +28,7 @@ def assess(results: Results) -> Findings:
             "worst": ("The largest relative defects.", worst.reset_index(names="scheme")),
             "conservation": ("The same for each run.", results.table("status", *_LIMITS)),
         },
-        figures={"defects": Curves("The largest relative defects over h and ε.", panels, columns=3)},
+        figures={
+            "defects": Curves("The largest relative defects over h and ε.", panels, columns=3)
+        },
     )

@@ -44,10 +44,16 @@ def _assess(results: Results, size: str, expected: Expected) -> Findings:
     for series in done.alike_but(*_SWEPT[size]):
         runs = sorted(series, key=lambda pair: -pair[0][size])
         row, finest = runs[-1]
-        label, sizes = done.label(row, *_SWEPT[size]), [r[size] for r, _ in runs]
-        head = {"scheme": row["variant"], "series": label}
+        sizes = [r[size] for r, _ in runs]
+        head = {"scheme": row["variant"], "series": done.label(row, *_SWEPT[size])}
+        exact = done.rows.index.isin(done.having("exact_u").rows.index)
+        label = done.where(exact == ("exact_u" in finest.info["parameters"])).label(
+            row, *_SWEPT[size]
+        )
         for field, norm, at, errors in _errors(sizes, [run for _, run in runs]):
-            scale = fields.norm(finest.snapshots, finest.snapshots["u" if field == "u" else "v"][-1])
+            scale = fields.norm(
+                finest.snapshots, finest.snapshots["u" if field == "u" else "v"][-1]
+            )
             table = orders.convergence(at, errors, _FLOOR * scale)
             order = expected(finest.info["facts"]["degrees"], field, norm)
             name = done.name(f"order_{field}_{norm}", row, *_SWEPT[size])
@@ -55,10 +61,14 @@ def _assess(results: Results, size: str, expected: Expected) -> Findings:
             named = pd.DataFrame(head | {"field": field, "norm": norm}, table.index)
             tables.append(named.join(table.rename(columns={"size": size})).assign(expected=order))
             what = "change" if norm == "difference" else "error"
-            new = Panel(f"${size}$", f"{what} of ${_SYMBOLS[field]}$ in ${_SYMBOLS[norm]}$", "log", "log")
+            new = Panel(
+                f"${size}$", f"{what} of ${_SYMBOLS[field]}$ in ${_SYMBOLS[norm]}$", "log", "log"
+            )
             panel = panels.setdefault((field, norm), new)
             panel.markers = True
-            panel.curve(row["variant"], table["size"], table["error"].where(table["error"] > 0), label)
+            panel.curve(
+                row["variant"], table["size"], table["error"].where(table["error"] > 0), label
+            )
             slopes.add((field, norm, order))
         if "exact_u" not in finest.info["parameters"]:
             energy = orders.richardson(sizes, [r["final_energy"] for r, _ in runs])
@@ -76,11 +86,15 @@ def _assess(results: Results, size: str, expected: Expected) -> Findings:
         ("errors", "Errors against the exact solution.", False),
         ("differences", "Self-convergence: the change from each run to the next finer.", True),
     ):
-        found.figures[name] = Curves(caption, [p for (_, n), p in panels.items() if (n == "difference") == own])
+        found.figures[name] = Curves(
+            caption, [p for (_, n), p in panels.items() if (n == "difference") == own]
+        )
     return found
 
 
-def _errors(sizes: list[float], runs: list[Run]) -> Iterator[tuple[str, str, list[float], list[float]]]:
+def _errors(
+    sizes: list[float], runs: list[Run]
+) -> Iterator[tuple[str, str, list[float], list[float]]]:
     """Field, norm, sizes and errors, from coarse to fine."""
     last = pd.DataFrame([run.history.iloc[-1] for run in runs]).filter(like="error_")
     for column, errors in last.items():

@@ -28,8 +28,9 @@ def assess(results: Results) -> Findings:
     measured = pd.DataFrame([_rates(row, run) for row, run in done], done.rows.index)
     done = Results(done.rows.join(measured), done.folder)
     caption = (
-        "Decay constants of ‖û‖² + ‖∇v‖² (`rate`) and of ‖v̂‖² (`rate_v`): fitted, by linear theory, "
-        "and the least that is proved. `mode` is the eigenvalue μ of the mode seen in the fitted range."
+        "Decay constants of ‖û‖² + ‖∇v‖² (`rate`) and of ‖v̂‖² (`rate_v`): fitted, by linear "
+        "theory, and the least that is proved. `mode` is the eigenvalue μ of the mode that is seen "
+        "in the fitted range."
     )
     found = Findings(tables={"rates": (caption, done.table(*_COLUMNS))})
     for n, part in enumerate(done.groups("part")):
@@ -49,7 +50,9 @@ def _rates(row: pd.Series, run: Run) -> dict[str, object]:
     proved, proved_v = decay.proved_rates(row["poincare"], k)
     twice_kp = 2 * min(_eigenvalue(row["poincare"], box), 1)
     return {
-        "regime": "2Kₚ " + ("=" if math.isclose(twice_kp, 1) else ">" if twice_kp > 1 else "<") + " 1",
+        "regime": "2Kₚ "
+        + ("=" if math.isclose(twice_kp, 1) else ">" if twice_kp > 1 else "<")
+        + " 1",
         "mode": mode,
         "one_mode": math.isclose(h["rayleigh_u"].iloc[0], mode, rel_tol=0.05),
         "rate": decay.fitted_rate(h, "dist_u_gradv"),
@@ -94,10 +97,21 @@ def _claims(rows: pd.DataFrame) -> list[Check]:
     ]  # fmt: skip
     if rows["one_mode"].any():
         note = "relative misfit to (2/k) ln|1 − ks|, on data that excite one mode"
-        checks.append(at_most("linear_theory", misfit(ratio("rate", "linear", rows[rows["one_mode"]])), 0.01, note))
+        checks.append(
+            at_most(
+                "linear_theory", misfit(ratio("rate", "linear", rows[rows["one_mode"]])), 0.01, note
+            )
+        )
     if not rows["one_mode"].all():
         note = "paper, 5.4: ‖(û,∇v)‖² decays faster than ‖v̂‖²; least ratio of the constants"
-        checks.append(at_least("faster_than_signal", ratio("rate", "rate_v", rows[~rows["one_mode"]]).min(skipna=False), 1, note))
+        checks.append(
+            at_least(
+                "faster_than_signal",
+                ratio("rate", "rate_v", rows[~rows["one_mode"]]).min(skipna=False),
+                1,
+                note,
+            )
+        )
     return checks
 
 

@@ -19,7 +19,9 @@ def assess(results: Results) -> Findings:
     swept = rows.groupby("part")["k"].transform("nunique") > 1
     control = rows["v_degree"] < 2 * rows["degree"]
     found = Findings()
-    _in_time(results.where(~swept & ~control).finished(), found)
+    _in_time(
+        results.where(~swept & ~control.groupby(rows["part"]).transform("any")).finished(), found
+    )
     _laws(results.where(~swept).finished(), found)
     for row, _ in results.where(control).finished():
         note = "without u² in the space of v the law must fail; its largest defect"
@@ -38,7 +40,9 @@ def _in_time(results: Results, found: Findings) -> None:
         residual.curve(row["variant"], h["t"], h["energy_residual"], results.label(row))
         found.checks += [c._replace(check=results.name(c.check, row)) for c in _claims(row, run)]
     columns = "energy_rise", "min_energy_residual", "max_energy_residual", "energy_law_defect"
-    caption = "The largest relative rise of E in a step, the range of RE, and the law's largest defect."
+    caption = (
+        "The largest relative rise of E in a step, the range of RE, and the law's largest defect."
+    )
     found.tables["energy"] = caption, results.table(*columns)
     found.figures["energy_residual"] = Curves("E and the paper's residual RE.", [energy, residual])
 
@@ -53,12 +57,17 @@ def _claims(row: pd.Series, run: Run) -> list[Check]:
         note = "paper, 5.3 (b): but very close to 0; max RE over max |RE|"
         checks.append(at_most("residual_small", top / h["energy_residual"].abs().max(), 0.01, note))
     else:
-        checks.append(at_most("residual_negative", top, 0, "RE ≤ 0, as in the paper, 5.3 (b); max RE"))
+        checks.append(
+            at_most("residual_negative", top, 0, "RE ≤ 0, as in the paper, 5.3 (b); max RE")
+        )
     spent = 2 * row["k"] * h["dissipation"].iloc[1:].cumsum()
     ratio = ((h["scheme_dist"] + spent) / h["scheme_dist"].iloc[0]).max()
     kind = "proved" if run.info["facts"]["theorems"].get("energy_law") == [] else "observed"
     note = "the global energy law: largest (Gⁿ + 2kΣD)/G⁰"
-    if h["scheme_dist"].iloc[0] > h["round_off"].iloc[0] / LAW_LIMIT**2 and "exact_u" not in row.dropna():
+    if (
+        h["scheme_dist"].iloc[0] > h["round_off"].iloc[0] / LAW_LIMIT**2
+        and "exact_u" not in row.dropna()
+    ):
         checks.append(at_most("uniform_estimate", ratio, 1 + LAW_LIMIT, note, kind))
     return checks
 
@@ -90,8 +99,19 @@ def _against_k(results: Results, found: Findings) -> None:
         note = f"every step has a solution; runs solved, for k from {k[0]:g} to {k[1]:g}"
         check = at_least(f"solvable[{case}]", len(done), len(group), note)
         # A step that the solver misses says nothing against the theorem.
-        found.checks.append(check if check.verdict == "pass" else check._replace(verdict="inconclusive"))
-    columns = "status", "steps_solved", "max_iterations", "energy_law_defect", "energy_rise", "min_u"
-    caption = "Unconditional stability: the first steps at every k. `energy_rise` is that of the true E."
+        found.checks.append(
+            check if check.verdict == "pass" else check._replace(verdict="inconclusive")
+        )
+    columns = (
+        "status",
+        "steps_solved",
+        "max_iterations",
+        "energy_law_defect",
+        "energy_rise",
+        "min_u",
+    )
+    caption = (
+        "Unconditional stability: the first steps at every k. `energy_rise` is that of the true E."
+    )
     found.tables["large_steps"] = caption, results.table(*columns)
     found.figures["defect_against_k"] = Curves("The energy law at every time step.", panels)

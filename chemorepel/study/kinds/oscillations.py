@@ -9,7 +9,7 @@ from chemorepel.study.results import Results
 from chemorepel.verification.fields import zigzag
 from chemorepel.verification.verdicts import at_least, at_most
 
-_VISIBLE = 0.01  # of the mean density
+_VISIBLE = 0.01  # of the largest density, which sets the scale of a plot
 
 
 def assess(results: Results) -> Findings:
@@ -21,20 +21,26 @@ def assess(results: Results) -> Findings:
             arrays, label = run.snapshots, group.label(row)
             grid.runs[f"{row['variant']} {label}".strip()] = arrays
             grid.times = sorted({*grid.times, *arrays["t"]})
-            heights = [zigzag(arrays["points"], u) / row["m0"] for u in arrays["u"]]
-            measured = {"t": arrays["t"], "min_u": arrays["u"].min(axis=1), "zigzag": heights}
+            u = arrays["u"]
+            measured = {"t": arrays["t"], "min_u": u.min(axis=1), "max_u": u.max(axis=1)}
+            measured["zigzag"] = np.array([zigzag(arrays["points"], values) for values in u])
+            measured["relative"] = heights = measured["zigzag"] / (measured["max_u"] + 1e-300)
             rows.append(done.table().loc[[row.name]].merge(pd.DataFrame(measured), how="cross"))
             theorems, height = run.info["facts"]["theorems"], np.max(heights)
             if "positivity_u" in theorems or "approximate_positivity" in theorems:
-                note = "paper, 5.2: (nearly) positive density keeps oscillations away; largest zigzag"
-                found.checks.append(at_most(done.name("no_oscillation", row), height, _VISIBLE, note))
+                note = (
+                    "paper, 5.2: (nearly) positive density keeps oscillations away; zigzag / max u"
+                )
+                found.checks.append(
+                    at_most(done.name("no_oscillation", row), height, _VISIBLE, note)
+                )
             else:
-                note = "paper, 5.2: oscillations appear where u goes negative; largest zigzag"
+                note = "paper, 5.2: oscillations appear where u goes negative; zigzag / max u"
                 found.checks.append(at_least(done.name("oscillates", row), height, _VISIBLE, note))
         found.figures["snapshots" + (f"_{n + 1}" if len(meshes) > 1 else "")] = grid
     caption = (
-        "`zigzag` is the largest up-down-up of u over three edges in a row of the grid, measured "
-        "by the least of the three differences, over the mean density. A lone peak or front has none."
+        "`zigzag` is the largest alternation of rise and fall of u over five edges in a row of the "
+        "grid, measured by the least of the five differences. `relative` is that over max u."
     )
     found.tables["oscillations"] = caption, pd.concat(rows, ignore_index=True)
     return found

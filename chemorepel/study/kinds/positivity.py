@@ -29,11 +29,17 @@ def assess(results: Results) -> Findings:
                 "positive_by_design": "positivity_u" in run.info["facts"]["theorems"],
             }
         )
-        (regularised if has_bound else plain).curve(row["variant"], h["t"], h["min_u"], done.label(row))
+        (regularised if has_bound else plain).curve(
+            row["variant"], h["t"], h["min_u"], done.label(row)
+        )
     done = Results(done.rows.join(pd.DataFrame(extra, done.rows.index)), done.folder)
     swept = done.having("bound")
-    regularised.linthresh = 10.0 ** math.floor(math.log10(swept.rows["eps"].min())) if len(swept) else 1
-    against_eps = Panel(r"$\varepsilon$", r"$\max_n \|\Pi^h u^n_-\|_0^2$", "log", "log", markers=True)
+    regularised.linthresh = (
+        10.0 ** math.floor(math.log10(swept.rows["eps"].min())) if len(swept) else 1
+    )
+    against_eps = Panel(
+        r"$\varepsilon$", r"$\max_n \|\Pi^h u^n_-\|_0^2$", "log", "log", markers=True
+    )
     table = done.table("eps", "min_u", "t_of_min", "negative_part", "bound", "exponent")
     checks = []
     for group in swept.alike_but("eps"):
@@ -41,12 +47,16 @@ def assess(results: Results) -> Findings:
         negative, row = rows[rows["negative"]], rows.iloc[0]
         exponent = fitted_order(negative["eps"], negative["negative_part"])
         table.loc[negative.index, "exponent"] = exponent
-        against_eps.curve(row["variant"], negative["eps"], negative["negative_part"], swept.label(row, "eps"))
+        against_eps.curve(
+            row["variant"], negative["eps"], negative["negative_part"], swept.label(row, "eps")
+        )
         against_eps.guide(r"bound $C_0\varepsilon$", rows["eps"], rows["bound"])
         depth = (-rows["min_u"]).where(rows["negative"], 0)
         note = "exponent of the negative part in ε; the theorem's bound has 1"
         checks.append(at_least(swept.name("exponent", row, "eps"), exponent, 1, note))
-        note = "paper, 5.1 (2): min u nears 0 as ε → 0; largest ratio of a depth to that at the next ε"
+        note = (
+            "paper, 5.1 (2): min u nears 0 as ε → 0; largest ratio of a depth to that at the next ε"
+        )
         ratio = (depth / depth.shift(-1)).max()
         checks.append(at_most(swept.name("closer_to_zero", row, "eps"), ratio, 1, note))
     against_eps.slope(2, r"\varepsilon")
@@ -74,6 +84,8 @@ def _observations(papers: Results) -> list[Check]:
     third = "paper, 5.1 (3):"
     return [
         at_least("all_go_negative", rows["negative"].mean(), 1, first),
-        at_most("regularised_depth", regularised.max(), 0.1, f"{third} with ε, −min u is of order 1e-2"),
+        at_most(
+            "regularised_depth", regularised.max(), 0.1, f"{third} with ε, −min u is of order 1e-2"
+        ),
         at_least("plain_depth", others.min(), 1, f"{third} without ε, u falls below −1"),
     ]

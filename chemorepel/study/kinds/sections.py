@@ -15,8 +15,12 @@ def initial_data(results: Results) -> Curves:
         lengths = np.array(group.first("box").split(), float)
         points = np.repeat(lengths[:, None] / 2, 201, axis=1)
         points[0] = np.linspace(0, lengths[0], 201)
-        place = [f"${axis}$ = {length / 2:g}" for axis, length in zip("yz", lengths[1:], strict=False)]
-        panel = Panel("$x$", "$u_0$, $v_0$", title=", ".join([literal(group.first("case")), *place]))
+        place = [
+            f"${axis}$ = {length / 2:g}" for axis, length in zip("yz", lengths[1:], strict=False)
+        ]
+        panel = Panel(
+            "$x$", "$u_0$, $v_0$", title=", ".join([literal(group.first("case")), *place])
+        )
         for name in "uv":
             formula = expressions.parse(group.first(f"{name}0"))
             panel.guide(f"${name}_0$", points[0], data.values(formula, points))

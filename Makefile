@@ -1,0 +1,40 @@
+# Every target provides its own set-up. `make help` lists them.
+STUDIES := $(sort $(basename $(notdir $(wildcard studies/*.toml))))
+BIN := .venv/bin
+COARSE := $(filter-out 0,$(QUICK))
+STUDY := $(BIN)/chemorepel study $(if $(JOBS),--jobs '$(JOBS)') $(if $(COARSE),--quick)
+
+.PHONY: help setup studies test lint bench bench-scale paraview
+.NOTPARALLEL:
+
+help: ## This list
+	@sed -n 's/^\([a-z%-]*\):.*## /\1\t/p' Makefile | sed 's/%/NAME/' | expand -t 14
+	@echo; echo "Studies: $(STUDIES)"
+	@echo "JOBS=n sets the number of workers. QUICK=1 runs coarse versions, into results/quick."
+
+setup: ## Provide Firedrake, and this checkout in .venv
+	@bash tools/setup.sh
+
+study-%: setup ## Run one study, into results/NAME
+	$(STUDY) '$*'
+
+studies: setup ## Run all studies, and gather their verdicts in results/README.md
+	@status=0; for name in $(STUDIES); do $(STUDY) $$name || status=1; done; \
+	$(BIN)/chemorepel verdicts results$(if $(COARSE),/quick) && exit $$status
+
+test: setup ## Run all tests, in parallel
+	$(BIN)/python -m pytest -n auto
+
+lint: setup ## Run the linter and the type checker
+	$(BIN)/python -m ruff check .
+	$(BIN)/python -m ruff format --check .
+	$(BIN)/python -m mypy
+
+bench: setup ## Time a step beside FreeFem++ and textbook Firedrake (STEPS=n REPEATS=n)
+	$(BIN)/python -m benchmarks.speed $(if $(STEPS),--steps '$(STEPS)') $(if $(REPEATS),--repeats '$(REPEATS)')
+
+bench-scale: setup ## Measure time and memory on large meshes, long runs and two ranks
+	$(BIN)/python -m benchmarks.scale
+
+paraview: setup ## Add VTK, so that snapshots are also written for ParaView
+	$(BIN)/python -m pip install --quiet --constraint tools/versions.txt vtk
