@@ -1,5 +1,6 @@
 """The one place that imports Firedrake, which takes seconds and starts MPI."""
 
+import gc
 import signal
 import sys
 from contextlib import suppress
@@ -8,6 +9,7 @@ from chemorepel import launch
 
 launch.use_one_thread()
 _arguments, sys.argv = sys.argv, sys.argv[:1]  # PETSc would take our flags for its own
+gc.disable()
 try:
     import FIAT
     import firedrake as fd
@@ -17,6 +19,8 @@ try:
     from pyop2.global_kernel import compile_global_kernel
 finally:
     sys.argv = _arguments
+    gc.freeze()  # or else every collection, of which compiling makes many, scans all of Firedrake
+    gc.enable()
 with suppress(ValueError):  # only the main thread may
     signal.signal(
         signal.SIGPIPE, signal.SIG_IGN

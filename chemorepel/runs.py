@@ -15,6 +15,9 @@ from chemorepel.errors import InputError, about
 from chemorepel.verification.verdicts import as_checks, broken
 
 FILES = ("history.csv", "checks.csv", "fields.npz", "run.json")
+# Before 3.1, pandas rounds the last digit unless told not to.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,8 +82,8 @@ def load_run(folder: str | Path) -> Run:
             with np.load(io.BytesIO(arrays.read_bytes())) as stored:
                 snapshots = dict(stored)
             return Run(
-                pd.read_csv(history, float_precision="round_trip"),
-                as_checks(pd.read_csv(checks, float_precision="round_trip")),
+                pd.read_csv(history, **_EXACT),
+                as_checks(pd.read_csv(checks, **_EXACT)),
                 record,
                 snapshots,
             )

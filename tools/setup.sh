@@ -54,4 +54,5 @@ if ! .venv/bin/python -m pip install ${constraints[@]+"${constraints[@]}"} \
   echo "The installation failed. The whole log is in .venv/setup.log." >&2
   exit 1
 fi
+.venv/bin/python -m compileall -q chemorepel
 echo "$stamp" >.venv/ready

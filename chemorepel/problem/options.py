@@ -6,7 +6,7 @@ import os
 import shlex
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -20,7 +20,7 @@ def number(value: Any) -> float:
         value = expressions.parse(value).tree
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"expected a number, such as 1e-5 or 1/20, not {brief(value)}")
-    if not (value < 1e300 and -value < 1e300):
+    if not -1e300 < cast(float, value) < 1e300:
         raise InputError(f"expected a finite number, not {brief(value)}")
     return float(value)
 

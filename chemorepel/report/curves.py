@@ -50,12 +50,12 @@ class Panel:
             (c["x"].iloc[:2].to_numpy(), c["y"].iloc[:2].to_numpy()) for c in curves if len(c) > 1
         ]
         near = [
-            (x, y) for x, y in ends if abs(np.diff(np.log(y)) - order * np.diff(np.log(x))) < 0.35
+            (x, y) for x, y in ends if abs(np.diff(np.log(y)) / np.diff(np.log(x)) - order) < 0.45
         ]
         if near:
             x, y = min(near, key=lambda end: end[1][0])
             power = symbol if order == 1 else f"{symbol}^{order:g}"
-            self.guide(rf"$\propto {power}$", x, 0.45 * y[0] * (x / x[0]) ** order)
+            self.guide(rf"$\propto {power}$", x, 0.4 * y[0] * (x / x[0]) ** order)
 
 
 @dataclass
@@ -96,7 +96,9 @@ class Curves:
             keys.sort(key=lambda key: not key[0])
             names = [
                 ", ".join(
-                    filter(None, [style.symbol(scheme), style.literal(label) if scheme else label])
+                    filter(
+                        None, [style.symbol(scheme), style.parameters(label) if scheme else label]
+                    )
                 )
                 for scheme, label in keys
             ]
@@ -112,7 +114,15 @@ def _symlog(panel: Panel) -> dict[str, float]:
 def _ticks(axes: Any, panel: Panel) -> None:
     axes.grid(True)
     if panel.yscale == "symlog":
-        axes.yaxis.get_major_locator().set_params(numticks=8)
+        low, high = axes.get_ylim()
+        least, most = (
+            round(math.log10(y)) for y in (panel.linthresh, max(-low, high, panel.linthresh))
+        )
+        stride = 1 + (most - least) // 5
+        ticks = [
+            sign * 10.0**e for e in range(least + stride - 1, most + 1, stride) for sign in (-1, 1)
+        ]
+        axes.set_yticks([tick for tick in [0, *ticks] if low <= tick <= high])
     if panel.xscale == "linear":
         axes.locator_params(axis="x", nbins=5)
     elif np.ptp(np.log10(axes.get_xlim())) < 1.6:  # too short a range for powers of ten
@@ -133,6 +143,9 @@ def _look(
         return {"color": ["0.1", "0.55"][n // 3 % 2], "linestyle": _GUIDES[n % 3], "linewidth": 1}
     look = style.line(scheme, variants) | {"markerfacecolor": "none"}
     if len(siblings) > 1:
+        look["marker"] = style.MARKERS[
+            (style.MARKERS.index(look["marker"]) + n) % len(style.MARKERS)
+        ]
         shade = 1.1 * n / (len(siblings) - 1) - 0.5  # from pale to dark
         look["color"] = np.array(to_rgb(look["color"])) * (1 - abs(shade)) + max(-shade, 0)
     return look if markers else look | {"marker": None}

@@ -18,7 +18,7 @@ COLUMN = 3.4  # inches
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 _COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000"]
 _DASHES = ["-", (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (2, 1.2)), (0, (7, 1.5, 1, 1.5, 1, 1.5))]
-_MARKERS = "os^DvPX"
+MARKERS = "os^DvPX"
 _SETTINGS: Any = {
     "font.family": "STIXGeneral", "mathtext.fontset": "stix", "font.size": 9,
     "axes.titlesize": 9, "legend.fontsize": 8, "legend.frameon": False, "pdf.fonttype": 42,
@@ -33,13 +33,19 @@ def line(variant: str, variants: list[str]) -> dict[str, Any]:
     return {
         "color": _COLOURS[n % len(_COLOURS)],
         "linestyle": _DASHES[n % len(_DASHES)],
-        "marker": _MARKERS[n % len(_MARKERS)],
+        "marker": MARKERS[n % len(MARKERS)],
     }
 
 
 def literal(text: object) -> str:
     """A user's text, kept from being read as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def parameters(label: str) -> str:
+    """A label such as ``ε = 1e-05``, with powers of ten set as in print."""
+    text = re.sub(r"= 0\.(00+)1\b", lambda match: f"= 1e-{len(match[1]) + 1}", literal(label))
+    return re.sub(r"\b1e-0?(\d+)", r"$10^{-\1}$", text).replace("ε", r"$\varepsilon$")
 
 
 def symbol(variant: str) -> str:
@@ -58,4 +64,4 @@ def figure(path: Path, width: float, height: float) -> Iterator[Figure]:
         for suffix, metadata in (("pdf", {"CreationDate": None}), ("png", {"Software": None})):
             content = io.BytesIO()
             canvas.savefig(content, format=suffix, dpi=200, metadata=metadata)
-            files.write(path.with_suffix(f".{suffix}"), content.getvalue())
+            files.write(path.with_name(f"{path.name}.{suffix}"), content.getvalue())

@@ -14,6 +14,8 @@ from chemorepel.solvers.assembly import Assembler
 from chemorepel.solvers.linear import Inverse, Method, Operator
 from chemorepel.solvers.ranks import Ranks
 
+_NOISE = 3e-14  # what round-off in a residual does to a correction, relative to the field's size
+
 
 class Variable:
     """A Function, with this rank's nodal values as a flat array."""
@@ -175,7 +177,7 @@ class System:
             magnitude = max(abs(low), abs(high), least)
             if equation is self.equations[0]:
                 least = magnitude  # σ tends to 0, yet inherits the round-off of u
-            variation = min(high - low, magnitude) + 2e-15 * magnitude / self.tol
+            variation = min(high - low, magnitude) + _NOISE * magnitude / self.tol
             scale[part], size[part] = variation, magnitude
         return np.minimum(scale, self.resolution(x)), size
 
@@ -198,13 +200,13 @@ class Convergence:
         """Whether the correction is within the tolerance, or round-off keeps it from shrinking."""
         ranks = self._system.ranks
         if not self.errors or self.errors[-1] > 1e-3:
-            self.scale, self.size = self._system.scales(x)
+            self.scale, self.size = self._system.scales(x + correction)
         change = np.abs(correction)
         self.errors.append(ranks.max(change / self.scale))
         if self.errors[-1] <= self._tol:
             return True
         stalled = len(self.errors) > 2 and self.errors[-1] > 0.5 * self.errors[-3]
-        return stalled and ranks.max(change / self.size) <= min(self._tol, 1e-13)
+        return stalled and ranks.max(change / self.size) <= min(self._tol, 10 * _NOISE)
 
     @property
     def contraction(self) -> float:

@@ -77,7 +77,7 @@ class Newton:
             assert self._inverse is not None
             correction = -self._inverse(residual, rtol=1e-6)
             length = system.ranks.max(np.abs(correction) / size)
-            if not length < min(100 * max(first, 1), 1e30):
+            if not length < 100 * max(first, 1):
                 return False
             first = length if n == 0 else first
             converged = progress.reached(x, correction)

@@ -53,7 +53,9 @@ def rises(energy: pd.Series) -> pd.Series:
 def _measures(history: pd.DataFrame, info: dict[str, Any]) -> Iterator[Measure]:
     h, k = history.set_index("step", drop=False), info["parameters"]["k"]
     mass = h["mass"].iloc[0]
-    yield "mass", (h["mass"] - mass).abs() / (abs(mass) + _TINY), MASS_LIMIT, "relative drift of ∫u"
+    # Data without mass leave only a u of both signs to compare with.
+    size = np.maximum(abs(mass), np.sqrt(info["facts"]["volume"] * h["negative_part"]).max() / 100)
+    yield "mass", (h["mass"] - mass).abs() / (size + _TINY), MASS_LIMIT, "relative drift of ∫u"
     terms = pd.concat([(1 + k) * h["signal"], -h["signal"].shift(), -k * h["production"]], axis=1)
     balance = terms.sum(axis=1, skipna=False).abs() / (terms.abs().sum(axis=1) + _TINY)
     yield "signal_balance", balance.iloc[1:], BALANCE_LIMIT, "relative defect of δ∫v + ∫v = ∫u²"

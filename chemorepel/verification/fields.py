@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.spatial import KDTree
 
 Snapshots = dict[str, np.ndarray]
 
@@ -13,6 +12,8 @@ def distance(coarse: Snapshots, fine: Snapshots, name: str) -> float:
 
     It is NaN unless each vertex of that mesh is one of the other's.
     """
+    from scipy.spatial import KDTree  # slow to import, and few studies need it
+
     points = coarse["points"]
     gaps, nearest = KDTree(fine["points"]).query(points)
     if gaps.max() > 1e-9 * np.ptp(points):

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 
 from chemorepel.verification.verdicts import Check, at_most
 
@@ -69,6 +68,8 @@ def richardson(sizes: Sequence[float], values: Sequence[float]) -> Extrapolation
 
     if not misfit(1e-3) < 0 < misfit(20):
         return Extrapolation(flag="not monotone" if (f3 - f2) * (f2 - f1) < 0 else "not converging")
+    from scipy.optimize import brentq  # slow to import, and few studies need it
+
     order = brentq(misfit, 1e-3, 20)
     remainder = (f1 - f2) / ((h2 / h1) ** order - 1)
     return Extrapolation(order, f1 + remainder, 1.25 * abs(remainder / f1) if f1 else math.nan)

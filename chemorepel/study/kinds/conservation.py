@@ -22,10 +22,10 @@ def assess(results: Results) -> Findings:
             panel.curve(scheme.first("variant"), worst.index, worst.where(worst > 0))
         panel.guide("limit", [done.rows["k"].min(), done.rows["k"].max()], [limit] * 2)
         panels.append(panel)
-    worst = done.rows.groupby("variant", sort=False)[list(_LIMITS)].max()
+    worst = done.table(*_LIMITS).groupby("scheme", sort=False)[list(_LIMITS)].max()
     return Findings(
         tables={
-            "worst": ("The largest relative defects.", worst.reset_index(names="scheme")),
+            "worst": ("The largest relative defects.", worst.reset_index()),
             "conservation": ("The same for each run.", results.table("status", *_LIMITS)),
         },
         figures={

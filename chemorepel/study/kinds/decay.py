@@ -33,11 +33,11 @@ def assess(results: Results) -> Findings:
         "in the fitted range."
     )
     found = Findings(tables={"rates": (caption, done.table(*_COLUMNS))})
-    for n, part in enumerate(done.groups("part")):
+    for part in done.groups("part"):
         name = part.first("part")
         found.checks += [c._replace(check=f"{c.check}[{name}]") for c in _claims(part.rows)]
         figure = _against_k(part) if part.rows["k"].nunique() > 1 else _in_time(part)
-        found.figures[f"decay_{n + 1}"] = figure
+        found.figures[f"decay_{slug(name)}"] = figure
     found.figures["initial_data"] = initial_data(done.groups("part")[0])
     return found
 
@@ -128,11 +128,11 @@ def _in_time(part: Results) -> Curves:
             t = np.array([0, first["t_end"]])
             panel.guide("proved rate", t, run.history[column].iloc[0] * np.exp(-first[rate] * t))
             panels.append(panel)
-    return Curves(f"Decay in part `{slug(part.first('part'))}`, down to round-off.", panels)
+    return Curves("The two squared distances, as far as they are above round-off.", panels)
 
 
 def _against_k(part: Results) -> Curves:
-    panel = Panel("$k$", "decay constant of " + _NORMS["dist_u_gradv"], "log", markers=True)
+    panel = Panel("$k$", "decay constant", "log", markers=True)
     for series in part.alike_but("k", "t_end", "steps"):
         rows = series.rows.sort_values("k")
         panel.curve(series.first("variant"), rows["k"], rows["rate"], part.label(rows.iloc[0], "k"))
@@ -140,4 +140,4 @@ def _against_k(part: Results) -> Curves:
     mode, m0, poincare = rows[["mode", "m0", "poincare"]].iloc[0]
     panel.guide("proved", k, [decay.proved_rates(poincare, step)[0] for step in k])
     panel.guide("linear theory", k, [decay.linear_rate(mode, m0, step) for step in k])
-    return Curves("The decay constant against the time step.", [panel])
+    return Curves("The decay constant of ‖û‖² + ‖∇v‖² against the time step.", [panel])

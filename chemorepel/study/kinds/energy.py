@@ -11,7 +11,7 @@ from chemorepel.verification.checks import DECREASE_LIMIT, LAW_LIMIT
 from chemorepel.verification.verdicts import Check, at_least, at_most
 
 _CONTROL_LIMIT = 1e-4
-_DEFECT = "defect of the scheme's energy law"
+_DEFECT = "largest defect"
 
 
 def assess(results: Results) -> Findings:
@@ -75,10 +75,10 @@ def _claims(row: pd.Series, run: Run) -> list[Check]:
 def _laws(results: Results, found: Findings) -> None:
     panels = []
     for group in results.groups("case"):
-        panel = Panel("$t$", _DEFECT, yscale="log", title=literal(group.first("case")))
+        panel = Panel("$t$", f"{_DEFECT} so far", yscale="log", title=literal(group.first("case")))
         for row, run in group:
             h = run.history[run.history["energy_law_defect"] > 0]
-            panel.curve(row["variant"], h["t"], h["energy_law_defect"], group.label(row))
+            panel.curve(row["variant"], h["t"], h["energy_law_defect"].cummax(), group.label(row))
         panel.guide("limit", [0, group.rows["t_end"].max()], [LAW_LIMIT] * 2)
         panels.append(panel)
     found.figures["energy_law"] = Curves("Each scheme's own energy equality, step by step.", panels)
@@ -88,7 +88,7 @@ def _against_k(results: Results, found: Findings) -> None:
     panels = []
     for group in results.groups("case"):
         case, done = group.first("case"), group.finished()
-        panel = Panel("$k$", f"largest {_DEFECT}", "log", "log", literal(case), markers=True)
+        panel = Panel("$k$", _DEFECT, "log", "log", literal(case), markers=True)
         for series in done.alike_but("k", "t_end", "steps"):
             rows = series.rows.sort_values("k")
             label = done.label(rows.iloc[0], "k")

@@ -1,0 +1,102 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from chemorepel import cli, launch
+
+launch.use_one_thread()
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+# Compiling kernels is most of a cold run. Two workers start on groups that share none.
+GROUPS = ["2d", "1d-3d", "studies", "engine"]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    def place(item):
+        group = item.get_closest_marker("xdist_group")
+        return GROUPS.index(group.args[0]) if group else len(GROUPS)
+
+    items.sort(key=place)
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def root():
+    return Path(__file__).parents[1]
+
+
+@pytest.fixture
+def write():
+    def write(name, content):
+        path = Path(name)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
+
+
+@pytest.fixture
+def command(capsys):
+    """The command line in this process: status, standard output, standard error."""
+
+    def command(*words):
+        return cli.main(list(map(str, words))), *capsys.readouterr()
+
+    return command
+
+
+@pytest.fixture(scope="session")
+def spawn():
+    """Python in a fresh process, or on several ranks."""
+
+    def spawn(*words, ranks=1):
+        allow_root = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+        shared_cores = {
+            "OMPI_MCA_rmaps_base_oversubscribe": "1",
+            "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+            "OMPI_MCA_hwloc_base_binding_policy": "none",
+            "OMPI_MCA_mpi_yield_when_idle": "1",
+        }
+        launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+        return subprocess.Popen(
+            [*launcher, sys.executable, *map(str, words)],
+            env=launch.clean_environment() | allow_root | shared_cores,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+
+    return spawn
+
+
+@pytest.fixture(scope="session")
+def python(spawn):
+    """`spawn`, run to its end: status, standard output, standard error."""
+
+    def python(*words, ranks=1):
+        process = spawn(*words, ranks=ranks)
+        try:
+            output = process.communicate(timeout=600)
+        finally:
+            process.terminate()
+        return process.returncode, *output
+
+    return python

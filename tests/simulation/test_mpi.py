@@ -1,0 +1,46 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from chemorepel import load_run, simulate
+from chemorepel.schemes import BUILT_IN
+from chemorepel.verification.fields import distance
+
+RUNS = {
+    "sweeps": {"cells": 12, "steps": 30},
+    "newton": {"cells": 12, "k": 0.5, "steps": 2},
+    "krylov": {"cells": 12, "k": 1e-3, "steps": 3, "linear_solver": "krylov"},
+}
+
+
+def test_two_ranks_give_the_serial_history(python, write):
+    pairs = [*((scheme, "sweeps") for scheme in BUILT_IN), ("us-eps", "newton"), ("uv", "krylov")]
+    serial = {(scheme, name): simulate(scheme, "energy", **RUNS[name]) for scheme, name in pairs}
+    script = "from chemorepel.cli import main\n"
+    for scheme, name in serial:
+        flags = [f"--{key.replace('_', '-')}={value}" for key, value in RUNS[name].items()]
+        words = ["run", "--scheme", scheme, "--case", "energy", "--out", scheme + name, *flags]
+        script += f"assert main({words}) == 0\n"
+    status, out, err = python(write("runs.py", script), ranks=2)
+    assert status == 0, err
+    assert out.count("Files:") == len(serial)  # one rank reports
+    for (scheme, name), one in serial.items():
+        two = load_run(scheme + name)
+        a, b = (run.history.filter(regex="^(?!iter|.*defect)") for run in (one, two))
+        assert ((a - b).abs().max() <= 1e-8 * a.abs().max()).all(), (scheme, name)
+        assert two.info["facts"]["ranks"] == 2
+        assert two.info["facts"]["poincare"] == pytest.approx(one.info["facts"]["poincare"])
+        assert distance(two.snapshots, one.snapshots, "v") < 1e-8 * np.abs(one.snapshots["v"]).max()
+
+
+def test_an_error_on_one_rank_ends_all(python, write, root):
+    source = (root / "docs/imex.py").read_text() + (
+        "    def update(self, u, du):\n"
+        "        from mpi4py import MPI\n"
+        "        assert MPI.COMM_WORLD.rank == 0, 'only here'\n"
+        "        return u + du\n"
+    )
+    words = "-m", "chemorepel", "run", "--scheme", write("a.py", source), "--cells", 6, "--out", "a"
+    status, _, err = python(*words, ranks=2)
+    assert status == 1 and "only here" in err and not Path("a/run.json").exists()

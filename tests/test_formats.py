@@ -1,0 +1,55 @@
+"""Files written by a release open in every later one. Never regenerate tests/data/format-1."""
+
+import json
+import shutil
+
+import pytest
+
+from chemorepel import InputError, load_run, simulate
+from chemorepel.study import plan
+
+
+@pytest.fixture
+def stored(root):
+    return root / "tests/data/format-1"
+
+
+def test_a_run_of_format_1_opens_whole(stored):
+    run = load_run(stored / "run")
+    assert run.ok and run.info["parameters"]["eps"] == 1e-5
+    assert (run.history.shape, run.checks.shape, run.snapshots["u"].shape) == (
+        (6, 23),
+        (10, 7),
+        (2, 45),
+    )
+
+
+def test_a_case_of_format_1_still_gives_that_run(stored):
+    old, new = load_run(stored / "run"), simulate("us-eps", stored / "case.toml")
+    assert (
+        set(old.history) <= set(new.history)
+        and old.info["parameters"].items() <= new.info["parameters"].items()
+    )
+    for column in ("mass", "min_u", "energy", "dist_v"):
+        assert list(new.history[column]) == pytest.approx(list(old.history[column]), rel=1e-9)
+
+
+def test_a_study_of_format_1_still_means_the_same_runs(stored):
+    full, quick = (plan.load(stored / "study.toml", quick).jobs for quick in (False, True))
+    assert [(j.part, j.record["scheme"], j.record["cells"], j.may_fail) for j in full] == [
+        ("main", "uv", 8, False),
+        *[("main", "us-eps", 8, False)] * 2,
+        ("long", "uv-sg", 4, True),
+        ("long", "uv-sg", 8, True),
+    ]
+    assert [job.record["cells"] for job in quick] == [4, 4, 4, 2]
+
+
+def test_a_newer_or_damaged_run_is_refused(stored, tmp_path):
+    copy = shutil.copytree(stored / "run", tmp_path / "run")
+    (copy / "run.json").write_text(json.dumps({"format": 2}))
+    with pytest.raises(InputError, match=r"format 2 is newer .* upgrade"):
+        load_run(copy)
+    (copy / "run.json").write_text("{")
+    with pytest.raises(InputError, match="not a whole stored run"):
+        load_run(copy)

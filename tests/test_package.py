@@ -1,0 +1,76 @@
+import ast
+import re
+import shutil
+import zipfile
+from pathlib import Path
+
+import chemorepel
+from chemorepel.schemes import BUILT_IN
+
+PACKAGE = Path(chemorepel.__file__).parent
+# A module may import only from its own layer and those before it.
+LAYERS = (
+    "errors files launch progress problem schemes parameters verification runs report "
+    "backend solvers simulation study cli __main__"
+).split()
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def modules():
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        yield path.relative_to(PACKAGE).parts[0].removesuffix(".py"), path
+
+
+def test_the_tests_run_this_checkout(root):
+    assert root / "chemorepel" == PACKAGE
+
+
+def test_imports_run_one_way():
+    for layer, path in modules():
+        used = {name.split(".")[1] for name in imports(path) if name.startswith("chemorepel.")}
+        assert used - {"__version__"} <= set(LAYERS[: LAYERS.index(layer) + 1]), path
+        assert layer != "solvers" or used <= {"errors", "backend", "solvers"}, path
+        assert layer == "backend" or not any(n.startswith("firedrake") for n in imports(path)), path
+
+
+def test_no_code_outside_the_schemes_names_one():
+    quoted = re.compile(rf"(?<!in )[\"']({'|'.join(BUILT_IN)})[\"']")  # `in "uv"` runs over u and v
+    assert [
+        p for layer, p in modules() if layer != "schemes" and quoted.search(p.read_text())
+    ] == []
+
+
+def test_the_public_names():
+    assert all(getattr(chemorepel, name).__doc__ for name in chemorepel.__all__)
+    assert set(chemorepel.__all__) >= {
+        *("simulate", "run_study", "load_run", "Run", "Study", "InputError"),
+        *("Scheme", "Field", "Step", "Hypothesis", "Hypotheses"),
+    }
+
+
+def test_the_wheel_holds_everything_and_finds_its_studies(root, python):
+    for name in ("chemorepel", "studies"):
+        shutil.copytree(root / name, name, ignore=shutil.ignore_patterns("__pycache__"))
+    expected = {str(p) for p in Path("chemorepel").rglob("*.*")}
+    expected |= {f"chemorepel/{p}" for p in Path("studies").rglob("*.*")}
+    for name in ("setup.cfg", "pyproject.toml", "README.md"):
+        shutil.copy(root / name, name)
+    status, _, err = python(
+        "-c", "from setuptools import build_meta; build_meta.build_wheel('dist')"
+    )
+    assert status == 0, err
+    with zipfile.ZipFile(next(Path("dist").glob("*.whl"))) as wheel:
+        assert expected <= set(wheel.namelist())
+        wheel.extractall("site")
+    script = (
+        "import sys; sys.path.insert(0, 'site'); from chemorepel.study import plan, catalogue\n"
+        "print(catalogue.FOLDER, len(plan.load('corner', True).jobs))"
+    )
+    assert python("-c", script)[1].endswith("site/chemorepel/studies 16\n")
