@@ -32,9 +32,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             given = vars(_parse(sys.argv[1:] if arguments is None else list(arguments)))
             return int(given.pop("action")(**given))
     except InputError as error:
-        if launch.rank() == 0:  # all ranks refuse the same input
-            _say(f"error: {error}")
-        return _end(2, grace=launch.rank() > 0)
+        if launch.rank() > 0:
+            time.sleep(5)  # rank 0 most likely refuses the same input, and ends us meanwhile
+        _say(f"error: {error}")
+        return _end(2)
     except KeyboardInterrupt:
         _say("interrupted; a study goes on from here when you repeat its command")
         return _end(130)
@@ -56,11 +57,10 @@ def _say(message: str) -> None:
     print("chemorepel:", *message.splitlines(), file=sys.stderr, flush=True)
 
 
-def _end(status: int, grace: bool = False) -> int:
+def _end(status: int) -> int:
     """End all ranks, since the others may be waiting for this one."""
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi and mpi.COMM_WORLD.size > 1:
-        time.sleep(3 * grace)
         mpi.COMM_WORLD.Abort(status)
     return status
 
@@ -161,6 +161,7 @@ def _study(study: str, **options: Any) -> int:
     """Run a study, or go on with it, and write its tables and figures."""
     from chemorepel.report import pages, tables
     from chemorepel.study import engine, pool
+    from chemorepel.verification.verdicts import broken
 
     with pool.cluster() if launch.ranks() > 1 else nullcontext() as executor:
         if launch.rank() > 0:
@@ -171,8 +172,9 @@ def _study(study: str, **options: Any) -> int:
         if len(table):
             print(tables.plain(table), end="\n\n")
     print(*([pages.QUICK] if options["quick"] else []), f"Files: {result.folder}", sep="\n")
-    for reason in result.summary.query("status == 'refused' and not may_fail")["reason"]:
-        raise InputError(reason)
+    refused = result.summary.query("status == 'refused' and not may_fail")["reason"]
+    if len(refused) and not broken(result.checks).any():
+        raise InputError(refused.iloc[0])
     return 0 if result.ok else 1
 
 

@@ -45,7 +45,7 @@ def decode(data: bytes) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        # Keys, names and numbers are ASCII, so a wrong code page cannot change a result.
+        # Keys, names and numbers are ASCII: a wrong code page gives an error, not a wrong result.
         text = data.decode("cp1252", errors="replace")
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
     return re.sub(r"\r+\n|\r", "\n", text)
@@ -65,6 +65,8 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def check_format(version: object) -> None:
     """Refuse a format that this release does not know."""
+    if isinstance(version, str) and version.isascii() and version.isdigit():
+        version = int(version[:9])
     if type(version) is not int or version < 1:
         raise InputError(f"format is {brief(version)}; write format = {FORMAT}")
     if version > FORMAT:

@@ -16,7 +16,8 @@ def rank() -> int:
 
 def ranks() -> int:
     """How many ranks were launched."""
-    return _count("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS", default=1)
+    under_srun = ["SLURM_STEP_NUM_TASKS"] * ("PMIX_RANK" in os.environ)
+    return _count("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", *under_srun, default=1)
 
 
 def machines() -> int:

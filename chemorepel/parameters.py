@@ -111,7 +111,7 @@ def resolve(
     merged = {f"{field}0": formula for field, formula in exact.items()} | merged
     for key in ("u0", "v0", "k"):
         if key not in merged:
-            raise InputError(f"{key} is missing; give it in the case or as an option")
+            raise InputError(f"{key} is missing; give it in case {name} or as an option")
     steps = _steps(merged)
     parameters = Parameters(
         scheme=_instance(kind, merged),

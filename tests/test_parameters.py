@@ -34,6 +34,7 @@ def test_a_case_finds_its_mesh_beside_itself(write, root):
         (CASE + "t_end = 1", "given twice"),
         (CASE + "format = 2", "upgrade chemorepel"),
         (CASE + "tol = 1/20", "straight quotes"),
+        ('u0 = "π"'.encode("cp1253"), "save the file as UTF-8"),
         (CASE + "tol = true", "expected a number"),
         (CASE + 'scheme = "uv"', "pass --scheme"),
         (CASE + 'exact_u = "1 + x + t"', "give both"),

@@ -34,7 +34,12 @@ class Box:
 
     def record(self) -> dict[str, Any]:
         h = self.lengths[0] / self.counts[0]
-        return {"box": list(self.lengths), "cells": self.counts[0], "h": h}
+        return {
+            "box": list(self.lengths),
+            "cells": self.counts[0],
+            "h": h,
+            "cells_per_side": list(self.counts),
+        }
 
 
 @dataclass(frozen=True, eq=False)

@@ -100,10 +100,11 @@ def _tokenise(text: str) -> list[str]:
         position = match.end()
     if rest := plain[position:].lstrip():
         start = len(plain) - len(rest)
-        for word in re.finditer(r"[^\W\d_]+", plain):
+        for word in re.finditer("[A-Za-z]+", plain):
             if word.start() <= start < word.end():
                 raise unknown("name", word[0], _NAMES)
-        raise InputError(f"unexpected character {rest[0]!r} in {brief(text)}")
+        hint = "" if rest[0].isascii() else "; if you did not type it, save the file as UTF-8"
+        raise InputError(f"unexpected character {rest[0]!r} in {brief(text)}{hint}")
     # Products are never implied, since 1/2x has two readings.
     mended = tokens[:1]
     for left, right in pairwise(tokens):

@@ -18,7 +18,10 @@ _GUIDES = [":", "--", "-."]
 
 @dataclass
 class Panel:
-    """One pair of axes. A scale is ``linear``, ``log`` or ``symlog``."""
+    """One pair of axes. A scale is ``linear``, ``log`` or ``symlog``.
+
+    A log scale in x means a sweep, whose points get markers.
+    """
 
     xlabel: str
     ylabel: str
@@ -26,12 +29,14 @@ class Panel:
     yscale: str = "linear"
     title: str = ""
     linthresh: float = 1.0
-    markers: bool = False
     series: list[pd.DataFrame] = field(default_factory=list)
 
     def curve(self, scheme: str, x: ArrayLike, y: ArrayLike, label: str = "") -> None:
         """Add a scheme's curve. Labelled curves of one scheme differ in shade."""
-        rows = pd.DataFrame({"scheme": scheme, "label": label, "x": np.array(x), "y": np.array(y)})
+        rows = pd.DataFrame(
+            {"scheme": scheme, "label": label, "x": np.array(x), "y": np.array(y, float)}
+        )
+        rows = rows[rows["y"] > 0] if self.yscale == "log" else rows
         rows = rows.dropna().reset_index(drop=True)
         if len(rows) > _MOST_POINTS:  # each stretch keeps its extremes, so no peak is lost
             stretches = rows["y"].groupby(rows.index * (_MOST_POINTS // 2) // len(rows))
@@ -45,7 +50,7 @@ class Panel:
 
     def slope(self, order: float, symbol: str) -> None:
         """Add a reference slope just under the curves that fall at about this order."""
-        curves = [s[s["y"] > 0].sort_values("x") for s in self.series if s["scheme"].iloc[0]]
+        curves = [s.sort_values("x") for s in self.series if s["scheme"].iloc[0]]
         ends = [
             (c["x"].iloc[:2].to_numpy(), c["y"].iloc[:2].to_numpy()) for c in curves if len(c) > 1
         ]
@@ -90,7 +95,7 @@ class Curves:
                 axes.set_title(panel.title)
                 for series in panel.series:
                     key = series["scheme"].iloc[0], series["label"].iloc[0]
-                    look = _look(key, keys, variants, panel.markers)
+                    look = _look(key, keys, variants, panel.xscale == "log")
                     (handles[key],) = axes.plot(series["x"], series["y"], **look)
                 _ticks(axes, panel)
             keys.sort(key=lambda key: not key[0])

@@ -1,5 +1,6 @@
 """What a study found, and the files and pages that hold it."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import quote
@@ -15,6 +16,7 @@ from chemorepel.report.tables import escape_markdown, markdown
 from chemorepel.verification.verdicts import Check, as_checks
 
 QUICK = "QUICK: a coarse version for trying things out. Do not quote its numbers or verdicts."
+_LISTED = re.compile(r"^## (?:Table|Figure) `([\w.+-]+)`$", re.MULTILINE)
 _DIGITS = 10  # what the solver's tolerance supports
 _READING = (
     "`proved`: a theorem covers the run, so a failure is a defect. "
@@ -88,7 +90,23 @@ def write_study(
             files.write(folder / f"{name}.csv", files.csv(figure.data(), 7))
             figure.draw(folder / name, variants)
             page += [f"## Figure `{name}`", figure.caption, f"![{name}]({name}.png)"]
-    files.write(folder / "report.md", "\n\n".join(page) + "\n")
+    report = "\n\n".join(page) + "\n"
+    # A table or figure of an earlier study in this folder must not pass for one of this study.
+    for name in set(_LISTED.findall(_report_in(folder))) - set(_LISTED.findall(report)):
+        for suffix in ("csv", "tex", "pdf", "png"):
+            (folder / f"{name}.{suffix}").unlink(missing_ok=True)
+    files.write(folder / "report.md", report)
+
+
+def protect_full_results(folder: Path) -> None:
+    """Refuse to put a quick study where a full one is."""
+    if (report := _report_in(folder)) and QUICK not in report:
+        raise InputError(f"{folder} holds the results of a full study; choose another --out")
+
+
+def _report_in(folder: Path) -> str:
+    path = folder / "report.md"
+    return files.decode(path.read_bytes()) if path.is_file() else ""
 
 
 def write_overview(folder: Path) -> Path:
@@ -113,7 +131,7 @@ def write_overview(folder: Path) -> Path:
         checks = as_checks(pd.read_csv(report.parent / "checks.csv")).fillna({"run": ""})
         name = report.parent.name
         page.append(f"## [{escape_markdown(name)}]({quote(name)}/report.md)")
-        page += [f"**{QUICK}**"] if QUICK in report.read_text(encoding="utf-8") else []
+        page += [f"**{QUICK}**"] if QUICK in _report_in(report.parent) else []
         page.append(markdown(verdicts(checks)))
     files.write(target, "\n\n".join(page) + "\n")
     return target

@@ -43,10 +43,10 @@ class Simulation:
         """What the checks need to know beside the history. To be taken before the first step."""
         d, tight = self.d, self.parameters.tol <= DEFAULT_TOL
         solved = Hypothesis(tight, f"steps solved to a tolerance of {DEFAULT_TOL:g} or less")
-        unmet = {}
-        for check, needs in d.scheme.proved(d.hypotheses()).items():
-            needs = needs if check == "mass" else [*needs, solved]  # every iterate keeps the mass
-            unmet[check] = [need.statement for need in needs if not need.holds]
+        unmet = {
+            check: [need.statement for need in [*needs, solved] if not need.holds]
+            for check, needs in d.scheme.proved(d.hypotheses()).items()
+        }
         return {
             "unknowns": d.size,
             "degrees": {name: unknown.field.degree for name, unknown in d.unknowns.items()},

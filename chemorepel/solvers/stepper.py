@@ -85,14 +85,8 @@ class Stepper:
         return self._newton.solve()
 
     def _finish(self) -> bool:
-        ranks, redo = self._system.ranks, False
-        for equation in self._system.equations:
-            values = equation.variable.values
-            if equation.positive and self._solver != "picard":
-                redo = redo or ranks.min(values) < -1e-14 * ranks.max(values)
-                if redo:  # see `Field.positive`
-                    equation.linearise()
-                    equation.relax(rtol=1e-10)
+        """Solve the trailing equations, and see to `Field.positive`."""
+        self._solve_exactly_if_negative(self._system)
         for system in self._trailing:
             (equation,) = system.equations
             equation.linearise()
@@ -101,4 +95,17 @@ class Stepper:
                 equation.relax(rtol=0)
             elif not Sweeps(system).solve():
                 return False
+            self._solve_exactly_if_negative(system)
+        ranks = self._system.ranks
         return all(ranks.max(np.abs(e.variable.values)) < np.inf for e in self._equations)
+
+    def _solve_exactly_if_negative(self, system: System) -> None:
+        negative = False
+        for equation in (e for e in system.equations if e.positive):
+            values = equation.variable.values
+            negative = negative or system.ranks.min(values) < -1e-14 * system.ranks.max(values)
+            if negative:  # and then the later fields too, which depend on this one
+                equation.linearise()
+                equation.relax(rtol=1e-10)
+                if not equation.constant:
+                    vars(self).pop("_picard", None)  # it needs its blocks without the drift

@@ -23,7 +23,7 @@ from chemorepel.study.results import Results, measures
 from chemorepel.verification.checks import judge
 from chemorepel.verification.verdicts import Check, as_checks, broken
 
-_UNLISTED = ("mesh_sha256", "scheme_file", "scheme_sha256", "snapshots")
+_UNLISTED = ("cells_per_side", "mesh_sha256", "scheme_file", "scheme_sha256", "snapshots")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,7 +85,8 @@ def run_study(
     Raises
     ------
     InputError
-        If any of its runs cannot be set up. Nothing has been computed then.
+        If the file or the parameters of a run are bad. Nothing has been computed then. What
+        shows only on the built mesh, such as a boundary that σ cannot have, is a row ``refused``.
     """
     return conduct(study, None, jobs, quick, force, out, progress)
 
@@ -106,6 +107,8 @@ def conduct(
     folder = Path(out or Path("results", "quick" if quick else "", files.slug(todo.name)))
     with ExitStack() as stack:
         stack.enter_context(store.exclusive(folder))
+        if quick:
+            pages.protect_full_results(folder)
         wanted = {(folder / "runs" / store.key(job.record)).absolute(): job for job in todo.jobs}
         missing = {place: job for place, job in wanted.items() if force or not store.get(place)}
         if progress:

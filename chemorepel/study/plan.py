@@ -11,14 +11,17 @@ from typing import Any
 
 from chemorepel import files
 from chemorepel.errors import InputError, about, brief, unknown
-from chemorepel.parameters import applies, own_options, resolve
+from chemorepel.parameters import applies, machine_memory, resolve
 from chemorepel.problem import options
 from chemorepel.schemes import BUILT_IN, lookup
 from chemorepel.study import catalogue
-from chemorepel.study.kinds import KINDS
+from chemorepel.study.kinds import KINDS, WITHOUT_SOURCES
 
 MAX_RUNS = 10_000
 _OWN_KEYS = ["case", "schemes", "may_fail"]
+_TOP_KEYS = ["format", "title", "kind", "part", "quick"]
+
+Sweep = dict[str, list[Any]]  # of one scheme: the values of each key
 
 
 @dataclass(frozen=True)
@@ -52,30 +55,54 @@ def load(study: str | Path, quick: bool) -> Plan:
     path = shipped.get(study, Path(study)) if isinstance(study, str) else study
     with about(path):
         top = options.with_plain_keys(files.read_toml(path))
-        kind, title = top.pop("kind", None), top.pop("title", path.stem)
-        parts = _table(top, "part") or {"main": {}}
-        if kind is None:
-            for misspelt in get_close_matches("kind", top):
-                raise unknown("key", misspelt, ["kind"])
-            raise InputError(f"kind is missing; choose from {', '.join(KINDS)}")
-        if not isinstance(kind, str) or kind not in KINDS:
-            raise unknown("kind", kind, KINDS)
-        coarse, settings = _table(top, "quick"), {}
-        for name in list(parts):
-            own = _table(parts, name)
-            own_coarse = _table(own, "quick")
-            if quick and not coarse and not own_coarse:
-                raise InputError("it has no [quick] table; add one, or run the study in full")
-            layers = [options.with_plain_keys(t) for t in (top, own, coarse, own_coarse)]
-            layers = [options.relative_to(path.parent.absolute(), layer) for layer in layers]
-            _sweeps(options.overlay(*layers))  # a slip in the quick form shows at once, too
-            settings[name] = _sweeps(options.overlay(*layers[: 4 if quick else 2]))
-        runs = sum(math.prod(map(len, s.values())) for part in settings.values() for s in part)
+        kind, title = _kind(top), top.pop("title", path.stem)
+        sweeps = _parts(top, path.parent.absolute(), quick)
+        runs = sum(math.prod(map(len, sweep.values())) for _, sweep in sweeps)
         if runs > MAX_RUNS:
             raise InputError(f"it has {runs:,} runs, over the limit of {MAX_RUNS:,}; split it")
-        jobs = [job for name, part in settings.items() for s in part for job in _jobs(name, s)]
-    distinct = {(job.part, repr(job.record)): job for job in jobs}
-    return Plan(path.stem, str(title), kind, list(distinct.values()))
+        jobs = {(j.part, repr(j.record)): j for part, sweep in sweeps for j in _jobs(part, sweep)}
+        for job in jobs.values():
+            if kind in WITHOUT_SOURCES and "exact_u" in job.record:
+                raise InputError(f"kind {kind} assumes no sources; drop exact_u and exact_v")
+            if job.memory > machine_memory():
+                raise InputError(f"run {job.label} does not fit one machine; use a coarser mesh")
+    return Plan(path.stem, str(title), kind, list(jobs.values()))
+
+
+def _kind(top: dict[str, Any]) -> str:
+    if "kind" not in top:
+        for misspelt in get_close_matches("kind", top):
+            raise unknown("key", misspelt, ["kind"])
+        raise InputError(f"kind is missing; choose from {', '.join(KINDS)}")
+    kind = str(top.pop("kind"))
+    if kind not in KINDS:
+        raise unknown("kind", kind, KINDS)
+    return kind
+
+
+def _parts(top: dict[str, Any], folder: Path, quick: bool) -> list[tuple[str, Sweep]]:
+    """A sweep for each part and scheme. Both forms are checked, whichever is to run."""
+    parts, coarse = _table(top, "part") or {"main": {}}, _table(top, "quick")
+    forms: dict[bool, list[tuple[str, Sweep]]] = {False: [], True: []}
+    keys: dict[str, Any] = {}
+    for name in list(parts):
+        own = _table(parts, name)
+        own_coarse = _table(own, "quick")
+        if quick and not coarse and not own_coarse:
+            raise InputError("it has no [quick] table; add one, or run the study in full")
+        layers = [options.with_plain_keys(table) for table in (top, own, coarse, own_coarse)]
+        layers = [options.relative_to(folder, layer) for layer in layers]
+        for form, sweeps in forms.items():
+            settings = options.overlay(*layers[: 4 if form else 2])
+            sweeps += [(name, sweep) for sweep in _sweeps(settings)]
+            keys |= settings
+    used = {key for sweeps in forms.values() for _, sweep in sweeps for key in sweep}
+    used = used - {"scheme"} | {"schemes"}
+    for key in (key for key in keys if key not in used):
+        if key in options.OPTIONS:
+            raise InputError(f"none of the schemes has {key}; drop it")
+        raise unknown("key", key, [*_OWN_KEYS, *options.OPTIONS, *_TOP_KEYS, *used])
+    return forms[quick]
 
 
 def _table(parent: dict[str, Any], key: str) -> dict[str, Any]:
@@ -85,7 +112,7 @@ def _table(parent: dict[str, Any], key: str) -> dict[str, Any]:
     return table
 
 
-def _sweeps(settings: dict[str, Any]) -> list[dict[str, list[Any]]]:
+def _sweeps(settings: dict[str, Any]) -> list[Sweep]:
     """For each scheme, the values of every key that applies to it."""
     lists = {key: _values(key, value) for key, value in settings.items()}
     names = lists.pop("schemes", ["all"])
@@ -93,12 +120,6 @@ def _sweeps(settings: dict[str, Any]) -> list[dict[str, list[Any]]]:
     schemes = {str(name): lookup.find(name) for name in names}
     if len({scheme.name for scheme in schemes.values()}) < len(schemes):
         raise InputError("two of the schemes have one name; rename one")
-    valid = [*_OWN_KEYS, *options.OPTIONS, *(k for s in schemes.values() for k in own_options(s))]
-    for key in lists:
-        if key not in valid:
-            raise unknown("key", key, [*valid, "kind", "title", "part", "quick", "format"])
-        if key in options.OPTIONS and not any(applies(key, s) for s in schemes.values()):
-            raise InputError(f"none of the schemes {', '.join(schemes)} has {key}; drop it")
     return [
         {"scheme": [name]}
         | {k: v for k, v in lists.items() if k in _OWN_KEYS or applies(k, scheme)}
@@ -117,7 +138,7 @@ def _values(key: str, value: Any) -> list[Any]:
     return value
 
 
-def _jobs(part: str, sweep: dict[str, list[Any]]) -> Iterator[Job]:
+def _jobs(part: str, sweep: Sweep) -> Iterator[Job]:
     for values in itertools.product(*sweep.values()):
         given = dict(zip(sweep, values, strict=True))
         scheme, case = given.pop("scheme"), given.pop("case", "positivity")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,10 @@ from chemorepel.report.tables import text
 from chemorepel.runs import Run, load_run
 from chemorepel.verification.checks import judge, rises
 
-_TELLING = ["part", "case", "box", "mesh", "cells", "refine", "k", "eps", "init", "solver", "tol"]
+MESH_SIZE = ("cells", "refine", "h")
+# Where one parameter implies another, a label names the one that comes first here.
+_TELLING = ["part", "case", "box", "mesh", *MESH_SIZE, "k", "eps", "solver", "t_end"]
+_PROBLEM = ["part", "u0", "v0", "exact_u", "exact_v", "box", "mesh", "k", "t_end", "init"]
 _PREFIXES = {"eps": "ε = ", "part": "", "case": "", "mesh": "", "solver": ""}
 
 
@@ -61,6 +65,9 @@ class Results:
     def having(self, column: str) -> "Results":
         return self.where(self.rows.reindex(columns=[column])[column].notna())
 
+    def lacking(self, column: str) -> "Results":
+        return self.where(~self.rows.index.isin(self.having(column).rows.index))
+
     def groups(self, *keys: str) -> list["Results"]:
         """The rows that agree in these columns."""
         labels = self.rows.reindex(columns=list(keys)).map(str)
@@ -71,29 +78,46 @@ class Results:
 
     def alike_but(self, *keys: str) -> list["Results"]:
         """The rows that agree in every parameter but these."""
-        parameters = self.rows.loc[:, "part":"status"].columns[:-1]
-        return self.groups(*parameters.difference(list(keys)))
+        return self.groups(*(key for key in self._parameters() if key not in keys))
+
+    def problems(self) -> list["Results"]:
+        """The rows that solve one problem with one time step, on any mesh and by any scheme."""
+        return self.groups(*_PROBLEM)
+
+    def titles(self, groups: list["Results"]) -> list[str]:
+        """What tells these groups apart; for a lone one, its case."""
+        firsts = self.where(self.rows.index.isin([group.rows.index[0] for group in groups]))
+        firsts = Results(firsts.rows.assign(variant=""), self.folder)
+        rows = (firsts.rows.loc[group.rows.index[0]] for group in groups)
+        return [firsts.label(row) or row["case"] for row in rows]
 
     def table(self, *columns: str) -> pd.DataFrame:
         """These columns, after the scheme and the parameters that tell the rows apart."""
-        names = dict.fromkeys(["variant", *self.varying(), *columns])
+        names = dict.fromkeys(["variant", *self._telling(self.rows), *columns])
         return self.rows.reindex(columns=list(names)).rename(columns={"variant": "scheme"})
-
-    def varying(self) -> list[str]:
-        """The parameters that differ among the runs of some scheme."""
-        counts = self.rows.reindex(columns=["variant", *_TELLING]).groupby("variant").nunique()
-        keys = [key for key in _TELLING if (counts[key] > 1).any()]
-        for key in reversed(keys[:]):  # drop what the others imply
-            others = ["variant", *(other for other in keys if other != key)]
-            if len(self.groups(*others)) == len(self.groups(*others, key)):
-                keys.remove(key)
-        return keys
 
     def label(self, row: pd.Series, *known: str) -> str:
         """What tells this run from the others of its scheme, apart from the `known` parameters."""
-        own = self.where(self.rows["variant"] == row["variant"])
-        keys = [key for key in own.varying() if key not in known and pd.notna(row[key])]
+        keys = [k for k in self._labels[row["variant"]] if k not in known and pd.notna(row[k])]
         return ", ".join(_PREFIXES.get(key, f"{key} = ") + text(row[key]) for key in keys)
+
+    def _parameters(self) -> list[str]:
+        return list(self.rows.loc[:, "part":"status"].columns[:-1])
+
+    @cached_property
+    def _labels(self) -> dict[str, list[str]]:
+        return {variant: self._telling(rows) for variant, rows in self.rows.groupby("variant")}
+
+    def _telling(self, rows: pd.DataFrame) -> list[str]:
+        """The fewest parameters that tell apart the runs of each scheme."""
+        present = [key for key in self._parameters() if key != "variant"]
+        keys = [key for key in dict.fromkeys([*_TELLING, *present]) if key in present]
+        values = rows[["variant", *keys]].map(str)
+        distinct = len(values.drop_duplicates())
+        for key in keys[::-1]:
+            if len(values.drop(columns=key).drop_duplicates()) == distinct:
+                values = values.drop(columns=key)
+        return list(values.columns[1:])
 
     def name(self, check: str, row: pd.Series, *known: str) -> str:
         """The name of a study's check of this run."""

@@ -24,7 +24,10 @@ def _perform(scheme: str, case: str, options: dict[str, Any], folder: Path) -> l
             return ["failed", "the code or an input file changed meanwhile; run the study again"]
         from chemorepel.simulation.loop import execute
 
-        store.put(execute(parameters), folder)
+        run = execute(parameters)
+        if run.status == "interrupted":
+            return ["failed", run.info["reason"]]
+        store.put(run, folder)
     except InputError as error:
         return ["refused", str(error)]
     except Exception as error:

@@ -1,6 +1,7 @@
 """Measures of fields, from their values at the vertices (the arrays of fields.npz)."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,6 +20,11 @@ def distance(coarse: Snapshots, fine: Snapshots, name: str) -> float:
     if gaps.max() > 1e-9 * np.ptp(points):
         return math.nan
     return norm(coarse, coarse[name][-1] - fine[name][-1][nearest])
+
+
+def changes(runs: list[Snapshots], name: str) -> list[float]:
+    """The distance from each run to the next."""
+    return [distance(coarse, fine, name) for coarse, fine in pairwise(runs)]
 
 
 def norm(snapshots: Snapshots, values: np.ndarray) -> float:

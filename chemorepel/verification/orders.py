@@ -31,12 +31,48 @@ def convergence(sizes: Sequence[float], errors: Sequence[float], floor: float) -
     return table
 
 
+def self_convergence(
+    sizes: Sequence[float], changes: Sequence[float], floor: float
+) -> pd.DataFrame:
+    """`convergence` of the changes from each size to the next, for sizes from coarse to fine.
+
+    A change is C(aᵖ − bᵖ), which is a plain power of a only if the sizes have one ratio.
+    """
+    table = convergence(sizes[:-1], changes, floor)
+    for n in table.index[table["order"].notna()]:
+        table.loc[n, "order"] = _order(
+            sizes[n - 1], sizes[n], sizes[n + 1], changes[n - 1] / changes[n]
+        )
+    known = table["order"].dropna()
+    if len(known) and known.median() > 0:
+        shares = 1 - (np.array(sizes[1:]) / sizes[:-1]) ** known.median()
+        errors = table["error"].where(table["error"] > floor) / shares
+        table["fitted_order"] = fitted_order(table["size"], errors)
+    table["flag"] = table["flag"].replace({"missing": "meshes not nested", "not monotone": ""})
+    table.loc[table["order"] <= 0, "flag"] = "not monotone"
+    return table
+
+
+def _order(coarse: float, middle: float, fine: float, ratio: float) -> float:
+    """The p with (coarseᵖ − middleᵖ)/(middleᵖ − fineᵖ) = ratio; NaN if it is not within ±20."""
+    from scipy.optimize import brentq  # slow to import, and few studies need it
+
+    def misfit(p: float) -> float:
+        p = p or 1e-12
+        up, down = p * math.log(coarse / middle), p * math.log(fine / middle)
+        return -math.expm1(min(up, 700)) / math.expm1(min(down, 700)) - ratio
+
+    return float(brentq(misfit, -20, 20)) if misfit(-20) < 0 < misfit(20) else math.nan
+
+
 def judge_order(name: str, table: pd.DataFrame, expected: float) -> Check:
     """Whether the order on the finest pair above the floor is the expected one, from both sides."""
     usable = table[table["flag"] != "round-off floor"]
     order = usable["order"].iloc[-1] if len(usable) else math.nan
     flags = "".join(f"; {flag}" for flag in sorted(set(table["flag"]) - {""}))
     note = f"order on the finest pair, to be within {ORDER_TOLERANCE} of the limit{flags}"
+    if len(table) < 2:
+        note += "; too few runs differ in size alone (sweep k with t_end fixed, not steps)"
     check = at_most(name, abs(order - expected), ORDER_TOLERANCE, note)
     if check.verdict == "pass" and "not monotone" in flags:
         check = check._replace(verdict="inconclusive")
@@ -62,14 +98,8 @@ def richardson(sizes: Sequence[float], values: Sequence[float]) -> Extrapolation
     (h1, f1), (h2, f2), (h3, f3) = sorted(zip(sizes, values, strict=True))[:3]
     if min(abs(f2 - f1), abs(f3 - f2)) <= 1e-12 * abs(f1):
         return Extrapolation(flag="round-off floor")
-
-    def misfit(p: float) -> float:
-        return float(((h3 / h2) ** p - 1) / (1 - (h1 / h2) ** p) - (f3 - f2) / (f2 - f1))
-
-    if not misfit(1e-3) < 0 < misfit(20):
+    order = _order(h3, h2, h1, (f3 - f2) / (f2 - f1))
+    if not order > 1e-3:
         return Extrapolation(flag="not monotone" if (f3 - f2) * (f2 - f1) < 0 else "not converging")
-    from scipy.optimize import brentq  # slow to import, and few studies need it
-
-    order = brentq(misfit, 1e-3, 20)
     remainder = (f1 - f2) / ((h2 / h1) ** order - 1)
     return Extrapolation(order, f1 + remainder, 1.25 * abs(remainder / f1) if f1 else math.nan)

@@ -65,6 +65,13 @@ def test_constant_and_zero_data_raise_no_false_alarm(scheme, u0, v0):
     assert simulate(scheme, u0=u0, v0=v0, cells=6, k=0.01, steps=5).ok
 
 
+@pytest.mark.parametrize("scheme", OWN)
+@pytest.mark.parametrize("method", [{"linear_solver": "krylov"}, {"solver": "picard"}], ids=str)
+def test_inexact_solvers_keep_what_is_proved_of_the_sign(scheme, method):
+    data = {"u0": "max(0, x - 1)", "v0": "max(0, x - 1)"}
+    assert simulate(scheme, **data, cells=16, k=1e-4, steps=10, **method).ok
+
+
 @pytest.mark.parametrize("k", [1e-5, 1e-2, 10])
 @pytest.mark.parametrize("v0", ["5000*(1 + sign(x - 0.5))", "20000*abs(sin(3*x)*cos(2*y))"])
 def test_uv_sg_stays_positive_from_vanishing_data_and_huge_jumps(k, v0):

@@ -73,8 +73,7 @@ def test_large_eps_and_loose_tolerances_void_the_theorems():
     assert (
         kinds(simulate("us-eps", **SHORT, cells=4, eps=0.2))["approximate_positivity"] == "observed"
     )
-    loose = kinds(simulate("uv", **SHORT, cells=4, tol=1e-4))
-    assert (loose["mass"], loose["energy_law"]) == ("proved", "observed")
+    assert set(kinds(simulate("uv", **SHORT, cells=4, tol=1e-4))) == {"observed"}
 
 
 def test_sigma_refuses_a_slanted_boundary_and_warns_of_a_corner(write, root):

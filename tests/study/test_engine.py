@@ -1,5 +1,6 @@
 import errno
 import json
+import shutil
 import signal
 import time
 from pathlib import Path
@@ -136,6 +137,22 @@ def test_a_failed_or_crashed_run_is_a_row_and_the_others_go_on(write, root):
     assert len(pd.read_csv(study.folder / "summary.csv")) == 3
 
 
+def test_an_option_may_serve_one_part_alone(write):
+    parts = '[part.a]\nschemes = "uv"\n[part.b]\nschemes = "us-eps"'
+    jobs = plan.load(write("a.toml", f'kind = "energy"\neps = [0.1, 0.01]\n{parts}'), False).jobs
+    assert [job.label for job in jobs] == ["a: uv", "b: us-eps eps=0.1", "b: us-eps eps=0.01"]
+
+
+def test_old_tables_do_not_outlive_their_study_and_quick_ones_do_not_replace_them(write, whole):
+    shutil.copytree(whole[1], "out")
+    notes = write("out/notes.csv", "mine")
+    with pytest.raises(InputError, match="full study"):
+        run_study("time", quick=True, out="out")
+    study = run_study(write("a.toml", STUDY.replace("conservation", "space")), out="out")
+    assert notes.exists() and not list(Path("out").glob("conservation.*"))
+    assert set(study.tables["orders"]["flag"]) == {"meshes not nested"}
+
+
 def test_the_key_follows_parameters_and_numerical_code(write, monkeypatch):
     first, second = (job.record for job in plan.load(write("a.toml", STUDY), False).jobs[:2])
     before = store.key(first)
@@ -151,6 +168,8 @@ def test_the_key_follows_parameters_and_numerical_code(write, monkeypatch):
         (STUDY.replace("conservation", "conservaton"), "did you mean 'conservation'"),
         (STUDY.replace("schemes", "shemes"), "did you mean 'schemes'"),
         (STUDY + "eps = 0.1", "none of the schemes"),
+        (STUDY.replace("schemes", "scheme"), "did you mean 'schemes'"),
+        ('kind = "decay"\nexact_u = "1 + t"\nexact_v = 1', "assumes no sources"),
         (STUDY + "tol = []", "is empty"),
         (STUDY + "tol = [1e-10, 7]", "tol: must be"),
         (STUDY + "[quick]\ncels = 3", "did you mean 'cells'"),

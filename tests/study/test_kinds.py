@@ -4,6 +4,7 @@ import dataclasses
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from chemorepel.report import pages
@@ -117,6 +118,14 @@ def test_a_verdict_passes_on_true_runs_and_not_on_broken_ones(
     assert broken == ("inconclusive" if check.startswith("solvable") else "fail")
 
 
+def test_runs_that_differ_in_any_parameter_are_kept_apart(quick):
+    study = quick("oscillations")
+    twice = pd.concat([study.summary, study.summary.assign(u0="1 + x")], ignore_index=True)
+    for kind in ("oscillations", "agreement"):
+        names = [c.check for c in assess(kind, results.Results(twice, study.folder)).checks]
+        assert len(set(names)) == len(names) == (8 if kind == "oscillations" else 6)
+
+
 def test_the_two_claims_on_a_positive_residual_go_both_ways(quick):
     study = quick("energy")
     low, high = (verdicts(study, "energy", {"max_energy_residual": top}) for top in (-1, 1e9))
@@ -134,7 +143,7 @@ def test_the_sigma_schemes_miss_the_limit_on_an_l_shape(quick):
 @pytest.mark.filterwarnings("ignore:the domain has a re-entrant")
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_kind_copes_with_runs_that_it_was_not_made_for(quick, kind):
-    for name, rows in (("space", [0]), ("corner", [-1]), ("positivity", [0, 2])):
+    for name, rows in (("time", [0]), ("corner", [-1]), ("positivity", [0, 2])):
         study = quick(name)
         summary = study.summary.iloc[rows].dropna(axis=1, how="all")
         found = assess(kind, results.Results(summary, study.folder))

@@ -39,6 +39,12 @@ def test_an_order_is_judged_from_both_sides(errors, verdict, flag):
     assert (orders.judge_order("order", table, 2).verdict, max(table["flag"])) == (verdict, flag)
 
 
+def test_self_convergence_allows_for_uneven_ratios():
+    sizes = np.array([1e-2, 5e-3, 2e-3, 1e-3, 1e-4])
+    table = orders.self_convergence(sizes, -np.diff(sizes**1.5), floor=0)
+    assert [*table["order"][1:], table["fitted_order"][0]] == pytest.approx([1.5] * 4)
+
+
 def test_a_run_that_never_goes_negative_does_not_spoil_the_fit():
     assert orders.fitted_order([1e-2, 1e-3, 1e-4], [1e-4, 1e-6, 0]) == pytest.approx(2)
 

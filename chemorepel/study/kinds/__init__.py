@@ -29,6 +29,7 @@ KINDS = {
     "comparison": comparison.assess,
     "agreement": agreement.assess,
 }
+WITHOUT_SOURCES = {"positivity", "oscillations", "energy", "decay"}  # their claims assume none
 
 
 def assess(kind: str, results: Results) -> Findings:

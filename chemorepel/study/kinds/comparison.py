@@ -1,11 +1,13 @@
 """Choosing a scheme: which keeps which property, and what an error costs."""
 
+import math
+
 import pandas as pd
 
 from chemorepel.report.curves import Curves, Panel
 from chemorepel.report.pages import Findings
 from chemorepel.report.style import literal
-from chemorepel.study.results import Results
+from chemorepel.study.results import MESH_SIZE, Results
 from chemorepel.verification.checks import judge
 
 _ERROR = "error_u_l2"
@@ -14,7 +16,7 @@ _ERROR = "error_u_l2"
 def assess(results: Results) -> Findings:
     done, found = results.finished(), Findings()
     exact = done.having(_ERROR)
-    _properties(done.where(~done.rows.index.isin(exact.rows.index)), found)
+    _properties(done.lacking(_ERROR), found)
     if len(exact):
         _accuracy(exact, found)
     return found
@@ -40,27 +42,19 @@ def _properties(results: Results, found: Findings) -> None:
 
 
 def _accuracy(results: Results, found: Findings) -> None:
-    seconds = [(run.info["timings"]["step"] or float("nan")) * row["steps"] for row, run in results]
-    rows = results.rows.assign(seconds=seconds)
-    rows["error_ratio"] = rows[_ERROR] / rows.groupby(["part", "h"])[_ERROR].transform("first")
-    results, panels = Results(rows, results.folder), []
-    for part in results.groups("part"):
+    seconds = [(run.info["timings"]["step"] or math.nan) * row["steps"] for row, run in results]
+    results = Results(results.rows.assign(seconds=seconds, error_ratio=math.nan), results.folder)
+    problems, panels = results.problems(), []
+    for problem, title in zip(problems, results.titles(problems), strict=True):
+        first = problem.rows.groupby("h")[_ERROR].transform("first")
+        results.rows.loc[first.index, "error_ratio"] = problem.rows[_ERROR] / first
         for column, label in (("h", "$h$"), ("seconds", "seconds in the time loop")):
-            panel = Panel(
-                label,
-                "error of $u$ in $L^2$",
-                "log",
-                "log",
-                literal(part.first("part")),
-                markers=True,
-            )
-            for series in part.alike_but("h", "cells", "refine"):
-                ordered = series.rows.sort_values("h")
-                name = part.label(ordered.iloc[0], "cells", "refine")
-                panel.curve(series.first("variant"), ordered[column], ordered[_ERROR], name)
-            if column == "h":
-                panel.slope(2, "h")
-            panels.append(panel)
+            panels.append(Panel(label, "error of $u$ in $L^2$", "log", "log", literal(title)))
+            for series in problem.alike_but(*MESH_SIZE):
+                rows = series.rows.sort_values("h")
+                name = problem.label(rows.iloc[0], *MESH_SIZE)
+                panels[-1].curve(series.first("variant"), rows[column], rows[_ERROR], name)
+        panels[-2].slope(2, "h")
     caption = (
         "Errors against a manufactured solution. `error_ratio` compares with the first scheme on "
         "the same mesh. `seconds` depends on the machine and varies from run to run."

@@ -16,10 +16,10 @@ def assess(results: Results) -> Findings:
     """The verdicts are those of the runs themselves."""
     done, panels = results.finished(), []
     for column, limit in _LIMITS.items():
-        panel = Panel("$k$", column.replace("_", " "), "log", "log", markers=True)
+        panel = Panel("$k$", column.replace("_", " "), "log", "log")
         for scheme in done.having(column).groups("variant"):
             worst = scheme.rows.groupby("k")[column].max()
-            panel.curve(scheme.first("variant"), worst.index, worst.where(worst > 0))
+            panel.curve(scheme.first("variant"), worst.index, worst)
         panel.guide("limit", [done.rows["k"].min(), done.rows["k"].max()], [limit] * 2)
         panels.append(panel)
     worst = done.table(*_LIMITS).groupby("scheme", sort=False)[list(_LIMITS)].max()

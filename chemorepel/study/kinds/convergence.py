@@ -1,20 +1,18 @@
 """Orders in h and in k: against an exact solution, or else by self-convergence."""
 
 from collections.abc import Callable, Iterator
-from itertools import pairwise
 
-import numpy as np
 import pandas as pd
 
 from chemorepel.report.curves import Curves, Panel
 from chemorepel.report.pages import Findings
 from chemorepel.runs import Run
-from chemorepel.study.results import Results
+from chemorepel.study.results import MESH_SIZE, Results
 from chemorepel.verification import fields, orders
 
 Expected = Callable[[dict[str, int], str, str], float]  # of the degrees, a field and a norm
 
-_SWEPT = {"h": ("h", "cells", "refine"), "k": ("k", "steps")}
+_SWEPT = {"h": MESH_SIZE, "k": ("k", "steps")}
 _SYMBOLS = {"u": "u", "v": "v", "sigma": r"\sigma", "l2": "L^2", "h1": "H^1", "difference": "L^2"}
 _FLOOR = 1e-10  # of a field's norm: the solver's tolerance
 
@@ -37,40 +35,27 @@ def _order_in_space(degrees: dict[str, int], field: str, norm: str) -> float:
 
 
 def _assess(results: Results, size: str, expected: Expected) -> Findings:
-    done, found = results.finished(), Findings()
+    done, found, swept = results.finished(), Findings(), _SWEPT[size]
     panels: dict[tuple[str, str], Panel] = {}
     slopes: set[tuple[str, str, float]] = set()
     tables, limits = [], []
-    for series in done.alike_but(*_SWEPT[size]):
+    for series in done.alike_but(*swept):
         runs = sorted(series, key=lambda pair: -pair[0][size])
         row, finest = runs[-1]
-        sizes = [r[size] for r, _ in runs]
-        head = {"scheme": row["variant"], "series": done.label(row, *_SWEPT[size])}
-        exact = done.rows.index.isin(done.having("exact_u").rows.index)
-        label = done.where(exact == ("exact_u" in finest.info["parameters"])).label(
-            row, *_SWEPT[size]
-        )
-        for field, norm, at, errors in _errors(sizes, [run for _, run in runs]):
-            scale = fields.norm(
-                finest.snapshots, finest.snapshots["u" if field == "u" else "v"][-1]
-            )
-            table = orders.convergence(at, errors, _FLOOR * scale)
+        sizes, exact = [r[size] for r, _ in runs], "exact_u" in row.dropna()
+        head = {"scheme": row["variant"], "series": done.label(row, *swept)}
+        label = (done.having("exact_u") if exact else done.lacking("exact_u")).label(row, *swept)
+        for field, norm, table in _tables(sizes, [run for _, run in runs]):
             order = expected(finest.info["facts"]["degrees"], field, norm)
-            name = done.name(f"order_{field}_{norm}", row, *_SWEPT[size])
+            name = done.name(f"order_{field}_{norm}", row, *swept)
             found.checks.append(orders.judge_order(name, table, order))
             named = pd.DataFrame(head | {"field": field, "norm": norm}, table.index)
             tables.append(named.join(table.rename(columns={"size": size})).assign(expected=order))
-            what = "change" if norm == "difference" else "error"
-            new = Panel(
-                f"${size}$", f"{what} of ${_SYMBOLS[field]}$ in ${_SYMBOLS[norm]}$", "log", "log"
-            )
-            panel = panels.setdefault((field, norm), new)
-            panel.markers = True
-            panel.curve(
-                row["variant"], table["size"], table["error"].where(table["error"] > 0), label
-            )
+            what = f"{'error' if exact else 'change'} of ${_SYMBOLS[field]}$ in ${_SYMBOLS[norm]}$"
+            panel = panels.setdefault((field, norm), Panel(f"${size}$", what, "log", "log"))
+            panel.curve(row["variant"], table["size"], table["error"], label)
             slopes.add((field, norm, order))
-        if "exact_u" not in finest.info["parameters"]:
+        if not exact:
             energy = orders.richardson(sizes, [r["final_energy"] for r, _ in runs])
             limits.append(head | {"final_energy": row["final_energy"]} | energy._asdict())
     for field, norm, order in sorted(slopes):
@@ -82,31 +67,24 @@ def _assess(results: Results, size: str, expected: Expected) -> Findings:
     found.tables["orders"] = caption, _tidy(pd.concat(tables, ignore_index=True))
     caption = "Richardson extrapolation of the final energy E, with the grid convergence index."
     found.tables["extrapolation"] = caption, _tidy(pd.DataFrame(limits))
-    for name, caption, own in (
-        ("errors", "Errors against the exact solution.", False),
-        ("differences", "Self-convergence: the change from each run to the next finer.", True),
-    ):
-        found.figures[name] = Curves(
-            caption, [p for (_, n), p in panels.items() if (n == "difference") == own]
-        )
+    errors = [panel for (_, norm), panel in panels.items() if norm != "difference"]
+    changes = [panel for (_, norm), panel in panels.items() if norm == "difference"]
+    found.figures["errors"] = Curves("Errors against the exact solution.", errors)
+    found.figures["differences"] = Curves("The change from each run to the next finer.", changes)
     return found
 
 
-def _errors(
-    sizes: list[float], runs: list[Run]
-) -> Iterator[tuple[str, str, list[float], list[float]]]:
-    """Field, norm, sizes and errors, from coarse to fine."""
+def _tables(sizes: list[float], runs: list[Run]) -> Iterator[tuple[str, str, pd.DataFrame]]:
+    """For each field and norm, the convergence of these runs, which go from coarse to fine."""
+    finest = runs[-1].snapshots
+    floors = {field: _FLOOR * fields.norm(finest, finest[field][-1]) for field in "uv"}
     last = pd.DataFrame([run.history.iloc[-1] for run in runs]).filter(like="error_")
     for column, errors in last.items():
-        _, field, norm = str(column).split("_")
-        yield field, norm, sizes, list(errors)
-    if last.empty:
-        # Successive differences fall at the error's order only if the sizes have one ratio.
-        ratios = np.diff(np.log(sizes))
-        even = np.allclose(ratios, ratios[:1])
-        for field in "uv":
-            changes = [fields.distance(a.snapshots, b.snapshots, field) for a, b in pairwise(runs)]
-            yield field, "difference", sizes[:-1], changes if even else [np.nan] * len(changes)
+        _, field, norm = column.split("_")
+        yield field, norm, orders.convergence(sizes, errors, floors.get(field, floors["v"]))
+    for field in "uv" if last.empty else "":
+        changes = fields.changes([run.snapshots for run in runs], field)
+        yield field, "difference", orders.self_convergence(sizes, changes, floors[field])
 
 
 def _tidy(table: pd.DataFrame) -> pd.DataFrame:

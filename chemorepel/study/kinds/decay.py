@@ -132,7 +132,7 @@ def _in_time(part: Results) -> Curves:
 
 
 def _against_k(part: Results) -> Curves:
-    panel = Panel("$k$", "decay constant", "log", markers=True)
+    panel = Panel("$k$", "decay constant", "log")
     for series in part.alike_but("k", "t_end", "steps"):
         rows = series.rows.sort_values("k")
         panel.curve(series.first("variant"), rows["k"], rows["rate"], part.label(rows.iloc[0], "k"))

@@ -64,10 +64,7 @@ def _claims(row: pd.Series, run: Run) -> list[Check]:
     ratio = ((h["scheme_dist"] + spent) / h["scheme_dist"].iloc[0]).max()
     kind = "proved" if run.info["facts"]["theorems"].get("energy_law") == [] else "observed"
     note = "the global energy law: largest (Gⁿ + 2kΣD)/G⁰"
-    if (
-        h["scheme_dist"].iloc[0] > h["round_off"].iloc[0] / LAW_LIMIT**2
-        and "exact_u" not in row.dropna()
-    ):
+    if h["scheme_dist"].iloc[0] > h["round_off"].iloc[0] / LAW_LIMIT**2:  # not already at rest
         checks.append(at_most("uniform_estimate", ratio, 1 + LAW_LIMIT, note, kind))
     return checks
 
@@ -77,7 +74,7 @@ def _laws(results: Results, found: Findings) -> None:
     for group in results.groups("case"):
         panel = Panel("$t$", f"{_DEFECT} so far", yscale="log", title=literal(group.first("case")))
         for row, run in group:
-            h = run.history[run.history["energy_law_defect"] > 0]
+            h = run.history
             panel.curve(row["variant"], h["t"], h["energy_law_defect"].cummax(), group.label(row))
         panel.guide("limit", [0, group.rows["t_end"].max()], [LAW_LIMIT] * 2)
         panels.append(panel)
@@ -88,7 +85,7 @@ def _against_k(results: Results, found: Findings) -> None:
     panels = []
     for group in results.groups("case"):
         case, done = group.first("case"), group.finished()
-        panel = Panel("$k$", _DEFECT, "log", "log", literal(case), markers=True)
+        panel = Panel("$k$", _DEFECT, "log", "log", literal(case))
         for series in done.alike_but("k", "t_end", "steps"):
             rows = series.rows.sort_values("k")
             label = done.label(rows.iloc[0], "k")

@@ -37,9 +37,7 @@ def assess(results: Results) -> Findings:
     regularised.linthresh = (
         10.0 ** math.floor(math.log10(swept.rows["eps"].min())) if len(swept) else 1
     )
-    against_eps = Panel(
-        r"$\varepsilon$", r"$\max_n \|\Pi^h u^n_-\|_0^2$", "log", "log", markers=True
-    )
+    against_eps = Panel(r"$\varepsilon$", r"$\max_n \|\Pi^h u^n_-\|_0^2$", "log", "log")
     table = done.table("eps", "min_u", "t_of_min", "negative_part", "bound", "exponent")
     checks = []
     for group in swept.alike_but("eps"):
