@@ -99,17 +99,17 @@ class Curves:
                     (handles[key],) = axes.plot(series["x"], series["y"], **look)
                 _ticks(axes, panel)
             keys.sort(key=lambda key: not key[0])
-            names = [
-                ", ".join(
-                    filter(
-                        None, [style.symbol(scheme), style.parameters(label) if scheme else label]
-                    )
-                )
-                for scheme, label in keys
-            ]
-            canvas.legend(
-                [handles[key] for key in keys], names, loc="outside lower center", ncols=across
-            )
+            lines, names = [handles[key] for key in keys], [_entry(*key) for key in keys]
+            canvas.legend(lines, names, loc="outside lower center", ncols=across)
+
+
+def _entry(scheme: str, label: str) -> str:
+    """A guide's label is ours, and may hold mathematics; a scheme's may be a user's text."""
+    return (
+        ", ".join(filter(None, [style.symbol(scheme), style.parameters(label)]))
+        if scheme
+        else label
+    )
 
 
 def _symlog(panel: Panel) -> dict[str, float]:
@@ -148,9 +148,8 @@ def _look(
         return {"color": ["0.1", "0.55"][n // 3 % 2], "linestyle": _GUIDES[n % 3], "linewidth": 1}
     look = style.line(scheme, variants) | {"markerfacecolor": "none"}
     if len(siblings) > 1:
-        look["marker"] = style.MARKERS[
-            (style.MARKERS.index(look["marker"]) + n) % len(style.MARKERS)
-        ]
+        own = style.MARKERS.index(look["marker"])
+        look["marker"] = style.MARKERS[(own + n) % len(style.MARKERS)]
         shade = 1.1 * n / (len(siblings) - 1) - 0.5  # from pale to dark
         look["color"] = np.array(to_rgb(look["color"])) * (1 - abs(shade)) + max(-shade, 0)
     return look if markers else look | {"marker": None}

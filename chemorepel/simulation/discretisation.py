@@ -13,9 +13,10 @@ from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Step
 from chemorepel.schemes.edges import cell_edges
 from chemorepel.simulation import geometry
 from chemorepel.solvers import assembly
-from chemorepel.solvers.equations import Equation, Variable
+from chemorepel.solvers.equations import Equation
 from chemorepel.solvers.linear import Method, Operator
 from chemorepel.solvers.ranks import Ranks
+from chemorepel.solvers.variable import Variable
 
 # Above so many unknowns, by dimension, factors cost more than they save.
 _DIRECT_UP_TO = {1: np.inf, 2: 150_000, 3: 15_000}
@@ -51,9 +52,6 @@ class Unknown:
     def weights(self) -> np.ndarray:
         """The integrals of the basis functions."""
         return self.mass(np.ones_like(self.now.values))
-
-    def integral(self) -> float:
-        return self._ranks.dot(self.weights, self.now.values)
 
 
 class Discretisation:

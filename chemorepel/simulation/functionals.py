@@ -9,9 +9,9 @@ from ufl.algorithms import expand_derivatives, extract_coefficients
 
 from chemorepel.backend import fd
 from chemorepel.solvers import assembly
-from chemorepel.solvers.equations import Variable
 from chemorepel.solvers.linear import Operator
 from chemorepel.solvers.ranks import Ranks
+from chemorepel.solvers.variable import Variable
 
 _PRODUCTS = (classes.Product, classes.Dot, classes.Inner, classes.Outer)
 _LINEAR = (

@@ -4,8 +4,9 @@ import numpy as np
 
 from chemorepel.backend import PETSc
 from chemorepel.solvers.assembly import Assembler
-from chemorepel.solvers.equations import Convergence, System, constrain
+from chemorepel.solvers.equations import constrain
 from chemorepel.solvers.linear import Inverse
+from chemorepel.solvers.system import Convergence, System
 
 _MAX_ITERATIONS, _MAX_STAGE_ITERATIONS, _MAX_STAGES = 20, 12, 120
 
@@ -36,8 +37,8 @@ class Newton:
     def _relax(self, anchor: np.ndarray) -> bool:
         """Pseudo-transient continuation: follow M x′ + F(x) = 0 to rest, in growing steps τ.
 
-        Its first stage is a short step of the scheme itself. Unlike continuation in k it has no
-        folds to turn at. Only the last stage counts, which solves F(x) = 0 to the tolerance.
+        Its first stage is a short step of the scheme itself, and it passes the folds at which a
+        continuation in k stalls. Only the last stage counts: it solves F(x) = 0 to the tolerance.
         """
         system, tau = self._system, self._k / 30
         for _ in range(_MAX_STAGES):
@@ -47,14 +48,8 @@ class Newton:
                     return True
                 tau = self._k
             elif self._iterate(anchor, 1 / tau, 1e-1, _MAX_STAGE_ITERATIONS):
-                anchor = system.get()
-                tau *= (
-                    8
-                    if system.iterations - before <= 3
-                    else 3
-                    if system.iterations - before <= 7
-                    else 1.5
-                )
+                anchor, spent = system.get(), system.iterations - before
+                tau *= 8 if spent <= 3 else 3 if spent <= 7 else 1.5
             else:
                 tau /= 5
         return False

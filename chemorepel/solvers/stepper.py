@@ -4,11 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from chemorepel.solvers.equations import Equation, System
+from chemorepel.solvers.equations import Equation
 from chemorepel.solvers.newton import Newton
 from chemorepel.solvers.predictor import Predictor
 from chemorepel.solvers.ranks import Ranks
 from chemorepel.solvers.sweeps import Picard, Sweeps
+from chemorepel.solvers.system import System
 
 
 class Stepper:
@@ -69,20 +70,22 @@ class Stepper:
         self._pause -= 1
         if self._solver == "auto" and self._pause < 0:
             system, start = self._system, self._system.get()
-            guess = self._predictor.guess()
-            # A node that would change by more than its own resolution is left to `update`.
-            first, part = system.equations[0], system.parts[0]
-            change = guess[part] - start[part]
-            far = np.abs(change) > 0.5 * first.resolution(start[part])
-            if far.any():
-                guess[part] = np.where(far, first.update(start[part], change), guess[part])
-            system.set(guess)
+            system.set(self._guess(start))
             if self._sweeps.solve():
                 self._failures = 0
                 return True
+            # Steps that are too long for sweeps tend to come in a row.
             self._pause, self._failures = 2**self._failures - 1, min(self._failures + 1, 5)
             system.set(start)
         return self._newton.solve()
+
+    def _guess(self, start: np.ndarray) -> np.ndarray:
+        """The extrapolated values; a node that would move far is left to `Equation.update`."""
+        guess = self._predictor.guess()
+        far = np.abs(guess - start) > 0.5 * self._system.resolution(start)
+        return (
+            np.where(far, self._system.moved(start, guess - start), guess) if far.any() else guess
+        )
 
     def _finish(self) -> bool:
         """Solve the trailing equations, and see to `Field.positive`."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chemorepel.solvers.equations import Convergence, System
+from chemorepel.solvers.system import Convergence, System
 
 _MAX_SWEEPS, _MEMORY = 80, 20
 _MAX_PICARD = 2000

@@ -1,6 +1,6 @@
 """A study's runs as one table."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -55,6 +55,11 @@ class Results:
     def __iter__(self) -> Iterator[tuple[pd.Series, Run]]:
         for _, row in self.rows.iterrows():
             yield row, load_run(self.folder / row["folder"])
+
+    def measured(self, measure: Callable[[pd.Series, Run], dict[str, Any]]) -> "Results":
+        """The same rows with further columns, taken from each run."""
+        columns = pd.DataFrame([measure(row, run) for row, run in self], self.rows.index)
+        return Results(self.rows.join(columns), self.folder)
 
     def where(self, keep: Any) -> "Results":
         return Results(self.rows[keep], self.folder)

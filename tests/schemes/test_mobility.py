@@ -12,7 +12,7 @@ from chemorepel.backend import MPI, fd
 from chemorepel.schemes.edges import cell_edges
 from chemorepel.schemes.us_eps import USEps, mobility
 from chemorepel.solvers.assembly import Assembler
-from chemorepel.solvers.equations import Variable
+from chemorepel.solvers.variable import Variable
 
 pytestmark = pytest.mark.xdist_group("1d-3d")
 RIGHT = [[0, 0], [0.5, 0], [0.5, 0.25]]

@@ -25,11 +25,7 @@ def kinds(run):
 
 @pytest.mark.parametrize(
     "u0",
-    [
-        lambda x, y: 2 + np.cos(x),
-        lambda x, y: 2 + math.cos(x),
-        lambda x, y: 2 + ufl.cos(x),
-    ],
+    [lambda x, y: 2 + np.cos(x), lambda x, y: 2 + math.cos(x), lambda x, y: 2 + ufl.cos(x)],
     ids=["numpy", "math", "ufl"],
 )
 def test_a_function_gives_what_its_formula_gives(u0):

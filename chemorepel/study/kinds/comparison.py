@@ -7,6 +7,7 @@ import pandas as pd
 from chemorepel.report.curves import Curves, Panel
 from chemorepel.report.pages import Findings
 from chemorepel.report.style import literal
+from chemorepel.runs import Run
 from chemorepel.study.results import MESH_SIZE, Results
 from chemorepel.verification.checks import judge
 
@@ -41,9 +42,12 @@ def _properties(results: Results, found: Findings) -> None:
     found.tables["properties"] = caption, pd.DataFrame(columns).reset_index(names="property")
 
 
+def _cost(row: pd.Series, run: Run) -> dict[str, float]:
+    return {"seconds": (run.info["timings"]["step"] or math.nan) * row["steps"]}
+
+
 def _accuracy(results: Results, found: Findings) -> None:
-    seconds = [(run.info["timings"]["step"] or math.nan) * row["steps"] for row, run in results]
-    results = Results(results.rows.assign(seconds=seconds, error_ratio=math.nan), results.folder)
+    results = results.measured(_cost)
     problems, panels = results.problems(), []
     for problem, title in zip(problems, results.titles(problems), strict=True):
         first = problem.rows.groupby("h")[_ERROR].transform("first")

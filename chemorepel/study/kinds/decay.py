@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from chemorepel.study.results import Results
 from chemorepel.verification import decay
 from chemorepel.verification.verdicts import Check, at_least, at_most
 
+_TOLERANCE = 0.01
 _NORMS = {
     "dist_u_gradv": r"$\|(u_h^n - m_0, \nabla v_h^n)\|_0^2$",
     "dist_v": r"$\|v_h^n - m_0^2\|_0^2$",
@@ -24,9 +26,7 @@ _COLUMNS = "regime", "mode", "rate", "linear", "proved", "rate_v", "linear_v", "
 
 
 def assess(results: Results) -> Findings:
-    done = results.finished()
-    measured = pd.DataFrame([_rates(row, run) for row, run in done], done.rows.index)
-    done = Results(done.rows.join(measured), done.folder)
+    done = results.finished().measured(_rates)
     caption = (
         "Decay constants of ‖û‖² + ‖∇v‖² (`rate`) and of ‖v̂‖² (`rate_v`): fitted, by linear "
         "theory, and the least that is proved. `mode` is the eigenvalue μ of the mode that is seen "
@@ -49,10 +49,9 @@ def _rates(row: pd.Series, run: Run) -> dict[str, object]:
     linear = decay.linear_rate(mode, row["m0"], k)
     proved, proved_v = decay.proved_rates(row["poincare"], k)
     twice_kp = 2 * min(_eigenvalue(row["poincare"], box), 1)
+    relation = "=" if math.isclose(twice_kp, 1) else ">" if twice_kp > 1 else "<"
     return {
-        "regime": "2Kₚ "
-        + ("=" if math.isclose(twice_kp, 1) else ">" if twice_kp > 1 else "<")
-        + " 1",
+        "regime": f"2Kₚ {relation} 1",
         "mode": mode,
         "one_mode": math.isclose(h["rayleigh_u"].iloc[0], mode, rel_tol=0.05),
         "rate": decay.fitted_rate(h, "dist_u_gradv"),
@@ -74,45 +73,25 @@ def _eigenvalue(measured: float, box: list[float] | None) -> float:
     return measured
 
 
-def _claims(rows: pd.DataFrame) -> list[Check]:
-    def ratio(a: str, b: str, among: pd.DataFrame = rows) -> pd.Series:
-        return among[a] / among[b]
+def _claims(rows: pd.DataFrame) -> Iterator[Check]:
+    def least(rows: pd.DataFrame, a: str, b: str) -> float:
+        return float((rows[a] / rows[b]).min(skipna=False))
 
-    def misfit(ratios: pd.Series) -> float:
-        return float((ratios - 1).abs().max(skipna=False))
+    def misfit(rows: pd.DataFrame, a: str, b: str) -> float:
+        return float((rows[a] / rows[b] - 1).abs().max(skipna=False))
 
-    checks = [
-        at_least(
-            "exponential_decay", ratio("rate", "proved").min(skipna=False), 1,
-            "least fitted constant of ‖û‖² + ‖∇v‖² over the proved one",
-        ),
-        at_least(
-            "signal_decay", ratio("rate_v", "proved_v").min(skipna=False), 1,
-            "the same for ‖v̂‖²; the theorem's factor C is unknown, so only a fit can test it",
-        ),
-        at_most(
-            "signal_rate", misfit(ratio("rate_v", "linear_v")), 0.01,
-            "relative misfit of the constant of ‖v̂‖² to (2/k) ln(1+k), or to a slower mode's",
-        ),
-    ]  # fmt: skip
-    if rows["one_mode"].any():
+    note = "least fitted constant of ‖û‖² + ‖∇v‖² over the proved one"
+    yield at_least("exponential_decay", least(rows, "rate", "proved"), 1, note)
+    note = "the same for ‖v̂‖²; the theorem's factor C is unknown, so only a fit can test it"
+    yield at_least("signal_decay", least(rows, "rate_v", "proved_v"), 1, note)
+    note = "relative misfit of the constant of ‖v̂‖² to (2/k) ln(1+k), or to a slower mode's"
+    yield at_most("signal_rate", misfit(rows, "rate_v", "linear_v"), _TOLERANCE, note)
+    if len(pure := rows[rows["one_mode"]]):
         note = "relative misfit to (2/k) ln|1 − ks|, on data that excite one mode"
-        checks.append(
-            at_most(
-                "linear_theory", misfit(ratio("rate", "linear", rows[rows["one_mode"]])), 0.01, note
-            )
-        )
-    if not rows["one_mode"].all():
+        yield at_most("linear_theory", misfit(pure, "rate", "linear"), _TOLERANCE, note)
+    if len(mixed := rows[~rows["one_mode"]]):
         note = "paper, 5.4: ‖(û,∇v)‖² decays faster than ‖v̂‖²; least ratio of the constants"
-        checks.append(
-            at_least(
-                "faster_than_signal",
-                ratio("rate", "rate_v", rows[~rows["one_mode"]]).min(skipna=False),
-                1,
-                note,
-            )
-        )
-    return checks
+        yield at_least("faster_than_signal", least(mixed, "rate", "rate_v"), 1, note)
 
 
 def _in_time(part: Results) -> Curves:

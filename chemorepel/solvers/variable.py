@@ -1,0 +1,57 @@
+"""An unknown of the solvers."""
+
+from typing import Any
+
+import numpy as np
+import ufl
+from ufl.algorithms import expand_derivatives
+from ufl.classes import CellVertices
+
+from chemorepel.backend import fd
+
+
+class Variable:
+    """A Function, with this rank's nodal values as a flat array."""
+
+    def __init__(self, space: Any, name: str) -> None:
+        self.space = space
+        self.function = fd.Function(space, name=name)
+        self.values = self.function.dat.data_ro.ravel()  # a read-only view; change it with `set`
+        self._corners: Any = None
+
+    def set(self, values: np.ndarray) -> None:
+        self.function.dat.data_wo.ravel()[:] = values
+        if self._corners is not None:
+            nodal = self.function.dat.data_ro_with_halos
+            nodal.take(self._gather, out=self._corners.dat.data_wo_with_halos, mode="clip")
+
+    def corners(self) -> Any:
+        """A cellwise constant vector of the values at the cell's vertices.
+
+        UFL alone gives them only as f + ∇f·(xᵢ − x), which loses a small value beside a large one.
+        """
+        if self._corners is None:
+            nodes = self.space.cell_node_map().values_with_halo
+            cellwise = fd.VectorFunctionSpace(self.space.mesh(), "DG", 0, dim=nodes.shape[1])
+            self._corners = fd.Function(cellwise)
+            self._gather = np.empty(nodes.shape, np.intp)
+            self._gather[cellwise.cell_node_map().values_with_halo[:, 0]] = nodes
+            self.set(self.values.copy())
+        return self._corners
+
+    def occurs_in(self, form: ufl.Form) -> bool:
+        return any(c is self.function or c is self._corners for c in form.coefficients())
+
+    def derivative(self, form: ufl.Form) -> ufl.Form:
+        """The derivative of a linear form with respect to this variable."""
+        trial = fd.TrialFunction(self.space)
+        result = ufl.derivative(form, self.function, trial)
+        if self._corners is not None:
+            mesh = self.space.mesh()
+            x, vertices = ufl.SpatialCoordinate(mesh), CellVertices(mesh)
+            at_corners = [
+                trial + sum(trial.dx(a) * (vertices[i, a] - x[a]) for a in range(len(x)))
+                for i in range(len(x) + 1)
+            ]
+            result += ufl.derivative(form, self._corners, ufl.as_vector(at_corners))
+        return expand_derivatives(result)
