@@ -95,6 +95,8 @@ def _gmsh(data: bytes) -> Raw:
     version, binary, size = [*header.split(), b"", b"", b""][:3]
     if version not in (b"2", b"2.0", b"2.1", b"2.2", b"4.1") or size != b"8":
         raise InputError("this Gmsh format is not supported; save the mesh as version 2.2 or 4.1")
+    if b"$ParametricNodes" in data:
+        raise InputError("version 2.2 with parametric nodes is not supported; save it as 4.1")
     order = "" if binary == b"0" else "<" if one.startswith(b"\1") else ">"
     reader = _gmsh4 if version == b"4.1" else _gmsh2
     return reader(_section(data, b"Nodes"), _section(data, b"Elements"), order)

@@ -87,6 +87,7 @@ BAD = {
     "not connected": gmsh2([*POINTS, (5, 0, 0), (5, 1, 0)], [(1, 2, 4), (3, 5, 6)]),
     "fewer entries": b"4000000000000 2 1\n0 0 1\n",
     "version 2.2 or 4.1": gmsh4().replace(b"4.1", b"4.0"),
+    "parametric nodes": gmsh2().replace(b"Nodes", b"ParametricNodes"),
     "neither": b"solid cube\n",
 }
 
