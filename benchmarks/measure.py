@@ -1,10 +1,8 @@
 """Running a program in a fresh process, with its time and peak memory."""
 
-import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,6 +11,14 @@ import pandas as pd
 from chemorepel import launch, load_run
 
 CLI = [sys.executable, "-m", "chemorepel"]
+# A child's peak memory starts at its parent's, so the parent that measures it must be small.
+_WATCH = """
+import os, sys, time
+start = time.perf_counter()
+_, code, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
+print("", time.perf_counter() - start, usage.ru_maxrss, file=sys.stderr)
+sys.exit(os.waitstatus_to_exitcode(code))
+"""
 
 
 class Measured(NamedTuple):
@@ -25,24 +31,17 @@ class Measured(NamedTuple):
 def execute(command: Sequence[object], status: int = 0) -> tuple[str, float, float]:
     """The command's output, its seconds, and the peak megabytes of its largest process."""
     allow_root = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
-    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
-        start = time.perf_counter()
-        process = subprocess.Popen(
-            list(map(str, command)),
-            stdout=out,
-            stderr=err,
-            env=launch.clean_environment() | allow_root,
-        )
-        _, code, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        process.returncode = os.waitstatus_to_exitcode(code)
-        out.seek(0)
-        err.seek(0)
-        if process.returncode != status:
-            raise SystemExit(
-                f"{command} ended with {process.returncode}:\n{out.read()[-2000:]}{err.read()}"
-            )
-        return out.read(), seconds, usage.ru_maxrss * 1024 / 1e6
+    done = subprocess.run(
+        [sys.executable, "-S", "-c", _WATCH, *map(str, command)],
+        capture_output=True,
+        text=True,
+        env=launch.clean_environment() | allow_root,
+    )
+    if done.returncode != status:
+        output = done.stdout[-2000:] + done.stderr
+        raise SystemExit(f"{command} ended with {done.returncode}:\n{output}")
+    seconds, kibibytes = map(float, done.stderr.split()[-2:])
+    return done.stdout, seconds, kibibytes * 1024 / 1e6
 
 
 def product(*flags: object, launcher: Sequence[str] = ()) -> Measured:
