@@ -48,7 +48,8 @@ def status_of(words, command, python):
 
 @each_page
 def test_the_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text())
+    prose = re.sub(r"(?m)^    .*", "", page.read_text())  # indented equations hold "](" too
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose)
     assert links
     for name, anchor in links:
         target = page.parent / name if name else page
