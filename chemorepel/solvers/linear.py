@@ -18,6 +18,16 @@ _MULTIGRID = {
     "mg_levels_ksp_max_it": "1",
     "mg_levels_pc_type": "sor",
 }
+# Blocks that do not overlap drop the couplings between ranks, which doubles the iterations.
+_OVERLAPPING = {
+    "ksp_type": "gmres",  # restricted Schwarz is not symmetric
+    "pc_type": "asm",
+    "pc_asm_type": "restrict",
+    "pc_asm_overlap": "2",
+    "sub_pc_type": "ilu",
+    "sub_pc_factor_levels": "1",
+    "sub_pc_factor_mat_ordering_type": "rcm",
+}
 
 
 class Operator:
@@ -96,7 +106,8 @@ class Inverse:
     def _krylov(self, symmetric: bool, parts: Sequence[int]) -> dict[str, str]:
         options = {"ksp_type": "cg" if symmetric else "gmres", "ksp_max_it": "500"}
         if not parts:
-            incomplete = {"pc_type": "bjacobi", "sub_pc_type": "icc" if symmetric else "ilu"}
+            serial = {"pc_type": "bjacobi", "sub_pc_type": "icc" if symmetric else "ilu"}
+            incomplete = _OVERLAPPING if self.matrix.comm.size > 1 else serial
             return options | (incomplete if _mass_dominates(self.matrix) else _MULTIGRID)
         self._ksp.pc.setType("fieldsplit")
         start = self.matrix.getOwnershipRange()[0]

@@ -1,3 +1,4 @@
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ RUNS = {
 
 
 def test_two_ranks_give_the_serial_history(python, write):
-    pairs = [*((scheme, "sweeps") for scheme in BUILT_IN), ("us-eps", "newton"), ("uv", "krylov")]
+    pairs = [*product(BUILT_IN, ["sweeps", "krylov"]), ("us-eps", "newton")]
     serial = {(scheme, name): simulate(scheme, "energy", **RUNS[name]) for scheme, name in pairs}
     script = "from chemorepel.cli import main\n"
     for scheme, name in serial:
