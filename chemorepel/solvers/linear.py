@@ -10,6 +10,9 @@ from chemorepel.backend import PETSc
 from chemorepel.errors import InputError
 
 _PREFIXES = (f"chemorepel_{n}_" for n in itertools.count())
+# FGMRES judges the true residual. Plain GMRES judges the preconditioned one, and reports a wrong
+# solution as converged when a strong drift makes the preconditioner blow up.
+_GMRES = "fgmres"
 _MULTIGRID = {
     "pc_type": "gamg",
     "pc_gamg_threshold": "0.01",
@@ -20,7 +23,7 @@ _MULTIGRID = {
 }
 # Blocks that do not overlap drop the couplings between ranks, which doubles the iterations.
 _OVERLAPPING = {
-    "ksp_type": "gmres",  # restricted Schwarz is not symmetric
+    "ksp_type": _GMRES,  # restricted Schwarz is not symmetric
     "pc_type": "asm",
     "pc_asm_type": "restrict",
     "pc_asm_overlap": "2",
@@ -75,7 +78,7 @@ class Inverse:
             self._krylov(symmetric, parts) if method.krylov else self._direct(symmetric, parts)
         )
         if "pc_type" in method.options:  # the rest of our choice would not fit the expert's
-            options = {"ksp_type": "gmres"}
+            options = {"ksp_type": _GMRES}
         self._configure(options | dict(method.options))
         self._own_tolerance = "ksp_rtol" in method.options
         self.exact = self._ksp.getType() == "preonly" and self._ksp.pc.getType() in (
@@ -104,7 +107,7 @@ class Inverse:
         }
 
     def _krylov(self, symmetric: bool, parts: Sequence[int]) -> dict[str, str]:
-        options = {"ksp_type": "cg" if symmetric else "gmres", "ksp_max_it": "500"}
+        options = {"ksp_type": "cg" if symmetric else _GMRES, "ksp_max_it": "500"}
         if not parts:
             serial = {"pc_type": "bjacobi", "sub_pc_type": "icc" if symmetric else "ilu"}
             incomplete = _OVERLAPPING if self.matrix.comm.size > 1 else serial
@@ -116,7 +119,8 @@ class Inverse:
             self._ksp.pc.setFieldSplitIS((str(n), rows))
             options |= {f"fieldsplit_{n}_{key}": value for key, value in _MULTIGRID.items()}
             start += size
-        return options | {"ksp_gmres_restart": "100"}
+        # The first field has the drift, under which SOR diverges; ILU blocks smooth it instead.
+        return options | {"fieldsplit_0_mg_levels_pc_type": "asm", "ksp_gmres_restart": "100"}
 
     def _configure(self, options: dict[str, str]) -> None:
         database = PETSc.Options(self._ksp.getOptionsPrefix())

@@ -42,6 +42,18 @@ def test_multigrid_keeps_the_laws_at_long_steps(scheme):
     assert differ(run, simulate(scheme, "energy", **size)) < 1e-8
 
 
+def test_krylov_solves_a_step_in_which_the_drift_dominates():
+    size = {"cells": 20, "k": 1e-3, "steps": 2}
+    run = simulate("us-eps", "oscillations", **size, linear_solver="krylov")
+    assert run.ok and differ(run, simulate("us-eps", "oscillations", **size)) < 1e-8
+
+
+@pytest.mark.filterwarnings("ignore:solver auto did not converge")
+def test_a_preconditioner_that_blows_up_never_passes_for_convergence():
+    run = simulate("uv", "oscillations", cells=20, k=1e-2, steps=1, linear_solver="krylov")
+    assert run.ok or run.info["status"] == "unsolved"
+
+
 @pytest.mark.parametrize("scheme", BUILT_IN)
 @pytest.mark.parametrize("case", ["energy", "decay-1", "oscillations"])
 def test_every_step_size_is_solved(scheme, case):
