@@ -29,12 +29,17 @@ for package in "${packages[@]}"; do
   [ "$(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] || missing+=("$package")
 done
 
+# Names what is being done, for `logged` to show.
+stage() { echo "$1" >"$prefix.stage"; }
+
 install_packages() {
+  stage "Debian's packages"
   $sudo apt-get update -q
   $sudo apt-get install -y -q --no-install-recommends "${missing[@]}"
 }
 
 build() {
+  stage "1 of 6: fetching PETSc"
   rm -rf "$prefix"
   "$base" -m venv "$prefix"
   unset PETSC_DIR PETSC_ARCH PYTHONPATH
@@ -48,6 +53,7 @@ build() {
   "$prefix/bin/python" -m pip download --no-deps --no-binary :all: --no-build-isolation -d "$work" "petsc==$petsc"
   tar -C "$work" -xzf "$work/petsc-$petsc.tar.gz"
   cd "$work/petsc-$petsc"
+  stage "2 of 6: configuring PETSc"
   "$prefix/bin/python" ./configure --prefix="$prefix/petsc" \
     --with-debugging=0 --with-c2html=0 --with-x=0 --with-fortran-bindings=0 --with-strict-petscerrorcode \
     --with-cc=mpicc --with-cxx=mpicxx --with-fc=mpifort COPTFLAGS=-O2 CXXOPTFLAGS=-O2 FOPTFLAGS=-O2 \
@@ -57,31 +63,51 @@ build() {
     --with-suitesparse-include=/usr/include/suitesparse \
     --with-suitesparse-lib="-lspqr -lumfpack -lklu -lcholmod -lbtf -lccolamd -lcolamd -lcamd -lamd -lsuitesparseconfig" \
     --with-ptscotch-include=/usr/include/scotch --with-ptscotch-lib="-lptesmumps -lptscotch -lptscotcherr -lscotch"
+  stage "3 of 6: compiling PETSc"
   make MAKE_NP="$(nproc)" all
   make install
   cd "$prefix"
 
   # The Cython bindings are huge: with Python's default -O3 -g, petsc4py alone takes 4 GB.
   export PETSC_DIR=$prefix/petsc CC=mpicc CXX=mpicxx CFLAGS="-O1 -g0" HDF5_MPI=ON HDF5_PKGCONFIG_NAME=hdf5-openmpi
+  stage "4 of 6: compiling petsc4py and h5py"
   install numpy Cython pybind11 pkgconfig petsctools mpi4py rtree firedrake-rtree libsupermesh
   # No cache: a cached wheel stays linked to the PETSc that it was built for.
   install --no-cache-dir --no-build-isolation --no-deps --no-binary h5py h5py &
   local h5py=$!
   install --no-cache-dir --no-build-isolation --no-deps petsc4py
   wait $h5py
+  stage "5 of 6: compiling Firedrake"
   install --no-cache-dir --no-build-isolation --no-deps firedrake
-  install firedrake  # its remaining dependencies
+  stage "6 of 6: installing Firedrake's other dependencies"
+  install firedrake
   rm -rf "$work"
   OMP_NUM_THREADS=1 "$prefix/bin/python" -c 'import firedrake'
   touch "$prefix/finished"  # last, so that an interrupted build never looks finished
 }
 
+# Shows the stage and the time elapsed when the stage changes, and once a minute, until it is removed.
+show_progress() {
+  local shown= last=0 now
+  while now=$(cat "$prefix.stage" 2>/dev/null) && kill -0 $$ 2>/dev/null; do
+    if [ -n "$now" ] && { [ "$now" != "$shown" ] || [ $((SECONDS - last)) -ge 60 ]; }; then
+      printf '  %2d:%02d  %s\n' $((SECONDS / 60)) $((SECONDS % 60)) "$now"
+      shown=$now last=$SECONDS
+    fi
+    sleep 1
+  done
+}
+
 # Runs a function into the log. It is not called under `if`, which would switch off `set -e` in it.
 logged() {
+  stage ""
+  show_progress 3>&- 9>&- &
   set +e
   (set -e; "$1") >>"$log" 2>&1 3>&- 9>&-
   local status=$?
   set -e
+  rm -f "$prefix.stage"
+  wait
   if [ $status -ne 0 ]; then
     tail -n 30 "$log"
     echo "This failed. The whole log is in $log; the same command tries again."
