@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from chemorepel import launch, load_run
+from chemorepel import load_run
+from chemorepel.runtime import launch
 
 CLI = [sys.executable, "-m", "chemorepel"]
 # A child's peak memory starts at its parent's, so the parent that measures it must be small.

@@ -10,10 +10,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from chemorepel.errors import InputError
-    from chemorepel.runs import Run, load_run
+    from chemorepel.report.runs import Run, load_run
+    from chemorepel.runtime.errors import InputError
     from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Scheme, Step
-    from chemorepel.simulation import simulate
+    from chemorepel.simulation.run import simulate
     from chemorepel.study.engine import Study, run_study
 
 __version__ = "1.0.0"
@@ -23,10 +23,10 @@ __all__ = [
 ]  # fmt: skip
 
 _HOMES = {
-    "errors": ["InputError"],
-    "runs": ["Run", "load_run"],
+    "runtime.errors": ["InputError"],
+    "report.runs": ["Run", "load_run"],
     "schemes.base": ["Field", "Hypotheses", "Hypothesis", "Scheme", "Step"],
-    "simulation": ["simulate"],
+    "simulation.run": ["simulate"],
     "study.engine": ["Study", "run_study"],
 }
 

@@ -11,8 +11,9 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NoReturn
 
-from chemorepel import __version__, files, launch
-from chemorepel.errors import InputError, unknown
+from chemorepel import __version__
+from chemorepel.runtime import files, launch
+from chemorepel.runtime.errors import InputError, unknown
 from chemorepel.study import catalogue
 
 _FIREDRAKE = ("firedrake", "ufl", "FIAT", "mpi4py")
@@ -139,7 +140,7 @@ def _list() -> int:
 
 def _run(scheme: str, case: str, out: Path | None, **options: Any) -> int:
     """Run one scheme on one case, and check the result."""
-    from chemorepel.parameters import resolve
+    from chemorepel.simulation.parameters import resolve
 
     parameters = resolve(scheme, case, {key: v for key, v in options.items() if v is not None})
     from chemorepel.report import tables

@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from chemorepel import cli, launch
+from chemorepel import cli
+from chemorepel.runtime import launch
 
 launch.use_one_thread()
 settings.register_profile(

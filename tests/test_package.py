@@ -9,10 +9,7 @@ from chemorepel.schemes import BUILT_IN
 
 PACKAGE = Path(chemorepel.__file__).parent
 # A module may import only from its own layer and those before it.
-LAYERS = (
-    "errors files launch progress problem schemes parameters verification runs report "
-    "backend solvers simulation study cli __main__"
-).split()
+LAYERS = "runtime problem schemes verification report solvers simulation study cli __main__".split()
 
 
 def imports(path):
@@ -36,8 +33,11 @@ def test_imports_run_one_way():
     for layer, path in modules():
         used = {name.split(".")[1] for name in imports(path) if name.startswith("chemorepel.")}
         assert used - {"__version__"} <= set(LAYERS[: LAYERS.index(layer) + 1]), path
-        assert layer != "solvers" or used <= {"errors", "backend", "solvers"}, path
-        assert layer == "backend" or not any(n.startswith("firedrake") for n in imports(path)), path
+        assert layer != "solvers" or used <= {"runtime", "solvers"}, path
+        names = list(imports(path))
+        assert path.stem == "backend" or not any(n.startswith("firedrake") for n in names), path
+        needs_firedrake = any(n.startswith("chemorepel.runtime.backend") for n in names)
+        assert not needs_firedrake or LAYERS.index(layer) >= LAYERS.index("solvers"), path
 
 
 def test_no_code_outside_the_schemes_names_one():

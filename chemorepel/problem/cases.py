@@ -4,9 +4,9 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from chemorepel import files
-from chemorepel.errors import InputError, about, unknown
 from chemorepel.problem import options
+from chemorepel.runtime import files
+from chemorepel.runtime.errors import InputError, about, unknown
 
 _BUMP = "x*y*(2-x)*(2-y)*exp(-{}*((x-1)^2+(y-1)^2))".format
 _BOARD = "cos(2*pi*x)*cos(2*pi*y)"

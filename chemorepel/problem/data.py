@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from chemorepel.errors import InputError
+from chemorepel.runtime.errors import InputError
 
 Data = Callable[..., Any]  # of x, y, z: an `Expression`, or a user's function
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from chemorepel.errors import InputError, about
 from chemorepel.problem import mesh_files, options
+from chemorepel.runtime.errors import InputError, about
 
 
 @dataclass(frozen=True)

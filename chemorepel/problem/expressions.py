@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from chemorepel.errors import InputError, brief, unknown
+from chemorepel.runtime.errors import InputError, brief, unknown
 
 MAX_LENGTH, MAX_NESTING, MAX_CHAIN = 2000, 40, 100
 

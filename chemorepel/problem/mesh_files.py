@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from chemorepel import files
-from chemorepel.errors import InputError
+from chemorepel.runtime import files
+from chemorepel.runtime.errors import InputError
 
 MAX_BYTES = 2**30
 _GMSH_VERTICES = {15: 1, 1: 2, 2: 3, 4: 4}  # element type: point, line, triangle, tetrahedron

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from chemorepel.errors import InputError, about, brief, unknown
 from chemorepel.problem import expressions
+from chemorepel.runtime.errors import InputError, about, brief, unknown
 
 
 def number(value: Any) -> float:

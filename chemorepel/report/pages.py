@@ -7,12 +7,12 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from chemorepel import files
-from chemorepel.errors import InputError
 from chemorepel.report import tables
 from chemorepel.report.curves import Curves
 from chemorepel.report.snapshots import FieldGrid
 from chemorepel.report.tables import escape_markdown, markdown
+from chemorepel.runtime import files
+from chemorepel.runtime.errors import InputError
 from chemorepel.verification.verdicts import Check, as_checks
 
 QUICK = "QUICK: a coarse version for trying things out. Do not quote its numbers or verdicts."

@@ -11,7 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import PowerNorm
 
 from chemorepel.report import style
-from chemorepel.runs import Run
+from chemorepel.report.runs import Run
 from chemorepel.verification.fields import Snapshots
 
 _NEGATIVE = "#F0604D"

@@ -11,7 +11,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from chemorepel import files
+from chemorepel.runtime import files
 from chemorepel.schemes import BUILT_IN
 
 COLUMN = 3.4  # inches

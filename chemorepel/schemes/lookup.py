@@ -6,9 +6,9 @@ import sys
 import types
 from pathlib import Path
 
-from chemorepel import files
-from chemorepel.errors import InputError, about, unknown
 from chemorepel.problem.options import is_file_name
+from chemorepel.runtime import files
+from chemorepel.runtime.errors import InputError, about, unknown
 from chemorepel.schemes import BUILT_IN
 from chemorepel.schemes.base import Scheme
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from chemorepel.errors import InputError
+from chemorepel.runtime.errors import InputError
 from chemorepel.simulation.discretisation import Discretisation
 from chemorepel.simulation.functionals import Centred, Functional
 from chemorepel.solvers.linear import Inverse, Method

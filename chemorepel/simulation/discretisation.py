@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import ufl
 
-from chemorepel.backend import fd
-from chemorepel.errors import InputError
-from chemorepel.parameters import Parameters
+from chemorepel.runtime.backend import fd
+from chemorepel.runtime.errors import InputError
 from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Step
 from chemorepel.schemes.edges import cell_edges
 from chemorepel.simulation import geometry
+from chemorepel.simulation.parameters import Parameters
 from chemorepel.solvers import assembly
 from chemorepel.solvers.equations import Equation
 from chemorepel.solvers.linear import Method, Operator

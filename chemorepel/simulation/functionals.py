@@ -7,7 +7,7 @@ import ufl
 from ufl import classes
 from ufl.algorithms import expand_derivatives, extract_coefficients
 
-from chemorepel.backend import fd
+from chemorepel.runtime.backend import fd
 from chemorepel.solvers import assembly
 from chemorepel.solvers.linear import Operator
 from chemorepel.solvers.ranks import Ranks

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import ufl
 
-from chemorepel.backend import MPI, PETSc, fd
-from chemorepel.errors import InputError
 from chemorepel.problem.domains import Box, Domain, FiredrakeMesh
+from chemorepel.runtime.backend import MPI, PETSc, fd
+from chemorepel.runtime.errors import InputError
 from chemorepel.schemes import BUILT_IN
 from chemorepel.solvers import assembly
 from chemorepel.solvers.ranks import Ranks

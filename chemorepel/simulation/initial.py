@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import ufl
 
-from chemorepel.backend import FIAT, fd
-from chemorepel.errors import InputError, about
-from chemorepel.parameters import Parameters
 from chemorepel.problem import data
+from chemorepel.runtime.backend import FIAT, fd
+from chemorepel.runtime.errors import InputError, about
 from chemorepel.simulation import geometry
 from chemorepel.simulation.discretisation import Discretisation, Unknown
+from chemorepel.simulation.parameters import Parameters
 from chemorepel.solvers import assembly
 from chemorepel.solvers.equations import constrain
 from chemorepel.solvers.linear import Inverse, Method

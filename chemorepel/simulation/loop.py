@@ -9,16 +9,17 @@ from typing import Any
 
 import pandas as pd
 
-from chemorepel import __version__, files
-from chemorepel.backend import PETSc
-from chemorepel.parameters import DEFAULT_TOL, Parameters
-from chemorepel.progress import progress_bar
-from chemorepel.runs import Run, save_run
+from chemorepel import __version__
+from chemorepel.report.runs import Run, save_run
+from chemorepel.runtime import files
+from chemorepel.runtime.backend import PETSc
+from chemorepel.runtime.progress import progress_bar
 from chemorepel.schemes.base import Hypothesis
 from chemorepel.simulation.diagnostics import Diagnostics
 from chemorepel.simulation.discretisation import Discretisation
 from chemorepel.simulation.initial import set_initial_values
 from chemorepel.simulation.manufactured import Manufactured
+from chemorepel.simulation.parameters import DEFAULT_TOL, Parameters
 from chemorepel.simulation.poincare import poincare
 from chemorepel.simulation.snapshots import Snapshots
 from chemorepel.solvers.stepper import Stepper

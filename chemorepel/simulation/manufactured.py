@@ -6,9 +6,9 @@ import numpy as np
 import ufl
 from ufl import div, dot, grad
 
-from chemorepel.backend import fd
-from chemorepel.errors import InputError
 from chemorepel.problem.expressions import Expression
+from chemorepel.runtime.backend import fd
+from chemorepel.runtime.errors import InputError
 from chemorepel.simulation.discretisation import Discretisation
 from chemorepel.solvers.assembly import Assembler
 

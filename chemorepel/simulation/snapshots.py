@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from chemorepel.backend import fd
+from chemorepel.runtime.backend import fd
 from chemorepel.simulation import geometry
 from chemorepel.simulation.discretisation import Discretisation
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from ufl import Form
 
-from chemorepel.backend import PETSc, compile_global_kernel, fd, get_assembler
+from chemorepel.runtime.backend import PETSc, compile_global_kernel, fd, get_assembler
 
 
 def matrix(form: Form) -> PETSc.Mat:

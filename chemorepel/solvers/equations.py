@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import ufl
 
-from chemorepel.backend import PETSc
+from chemorepel.runtime.backend import PETSc
 from chemorepel.solvers.assembly import Assembler
 from chemorepel.solvers.linear import Inverse, Method, Operator
 from chemorepel.solvers.variable import Variable

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from chemorepel.backend import PETSc
-from chemorepel.errors import InputError
+from chemorepel.runtime.backend import PETSc
+from chemorepel.runtime.errors import InputError
 
 _PREFIXES = (f"chemorepel_{n}_" for n in itertools.count())
 # FGMRES judges the true residual. Plain GMRES judges the preconditioned one, and reports a wrong

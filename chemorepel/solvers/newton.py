@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chemorepel.backend import PETSc
+from chemorepel.runtime.backend import PETSc
 from chemorepel.solvers.assembly import Assembler
 from chemorepel.solvers.equations import constrain
 from chemorepel.solvers.linear import Inverse

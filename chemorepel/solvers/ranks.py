@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from chemorepel.backend import MPI
+from chemorepel.runtime.backend import MPI
 
 
 class Ranks:

@@ -7,7 +7,7 @@ import ufl
 from ufl.algorithms import expand_derivatives
 from ufl.classes import CellVertices
 
-from chemorepel.backend import fd
+from chemorepel.runtime.backend import fd
 
 
 class Variable:

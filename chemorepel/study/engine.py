@@ -11,12 +11,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from chemorepel import files
-from chemorepel.errors import about
-from chemorepel.parameters import machine_memory
 from chemorepel.problem import options
-from chemorepel.progress import progress_bar
 from chemorepel.report import pages
+from chemorepel.runtime import files
+from chemorepel.runtime.errors import about
+from chemorepel.runtime.progress import progress_bar
+from chemorepel.simulation.parameters import machine_memory
 from chemorepel.study import plan, pool, store
 from chemorepel.study.kinds import assess
 from chemorepel.study.results import Results, measures

@@ -9,11 +9,11 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from chemorepel import files
-from chemorepel.errors import InputError, about, brief, unknown
-from chemorepel.parameters import applies, machine_memory, resolve
 from chemorepel.problem import options
+from chemorepel.runtime import files
+from chemorepel.runtime.errors import InputError, about, brief, unknown
 from chemorepel.schemes import BUILT_IN, lookup
+from chemorepel.simulation.parameters import applies, machine_memory, resolve
 from chemorepel.study import catalogue
 from chemorepel.study.kinds import KINDS, WITHOUT_SOURCES
 

@@ -16,7 +16,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from chemorepel import launch
+from chemorepel.runtime import launch
 
 _workers: dict[threading.Thread, subprocess.Popen[bytes]] = {}
 

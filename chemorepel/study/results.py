@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from chemorepel.report.runs import Run, load_run
 from chemorepel.report.tables import text
-from chemorepel.runs import Run, load_run
 from chemorepel.verification.checks import judge, rises
 
 MESH_SIZE = ("cells", "refine", "h")

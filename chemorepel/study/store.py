@@ -13,13 +13,14 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from chemorepel import files, runs
-from chemorepel.errors import InputError
-from chemorepel.runs import Run
+from chemorepel.report import runs
+from chemorepel.report.runs import Run
+from chemorepel.runtime import files
+from chemorepel.runtime.errors import InputError
 from chemorepel.verification.checks import LAW_LIMIT
 
 # The code that a history depends on. Checks, fits and figures are made anew from it each time.
-_NUMERICS = ("parameters.py", "problem/*.py", "schemes/*.py", "solvers/*.py", "simulation/*.py")
+_NUMERICS = ("problem/*.py", "schemes/*.py", "solvers/*.py", "simulation/*.py")
 _LOCATIONS = ("mesh", "scheme_file")  # these files count by their checksums
 _SEAL = "SHA256SUMS"
 

@@ -11,8 +11,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from chemorepel.errors import InputError
-from chemorepel.parameters import resolve
+from chemorepel.runtime.errors import InputError
+from chemorepel.simulation.parameters import resolve
 from chemorepel.study import store
 
 

@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from chemorepel import files
 from chemorepel.report import tables
 from chemorepel.report.curves import Curves, Panel
 from chemorepel.report.snapshots import FieldGrid, _midplane
+from chemorepel.runtime import files
 
 HOSTILE = pd.DataFrame(
     {"a_b": ["=1+1", r"[x] \input{y} 5% & $#~^ | *é* ε 日"], "n": [1e-5, -2.5e12]}

@@ -8,7 +8,7 @@ import ufl
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from chemorepel.backend import MPI, fd
+from chemorepel.runtime.backend import MPI, fd
 from chemorepel.schemes.edges import cell_edges
 from chemorepel.schemes.us_eps import USEps, mobility
 from chemorepel.solvers.assembly import Assembler

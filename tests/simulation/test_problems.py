@@ -10,7 +10,7 @@ import ufl
 
 import chemorepel
 from chemorepel import InputError, simulate
-from chemorepel.backend import fd
+from chemorepel.runtime.backend import fd
 from chemorepel.simulation.diagnostics import Diagnostics
 
 pytestmark = pytest.mark.xdist_group("2d")

@@ -3,7 +3,7 @@ import pytest
 import ufl
 
 from chemorepel import InputError, simulate
-from chemorepel.backend import fd
+from chemorepel.runtime.backend import fd
 from chemorepel.schemes import BUILT_IN
 from chemorepel.solvers import assembly, newton, sweeps
 from chemorepel.solvers.predictor import Predictor

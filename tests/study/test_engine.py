@@ -8,7 +8,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from chemorepel import InputError, files, load_run, run_study
+from chemorepel import InputError, load_run, run_study
+from chemorepel.runtime import files
 from chemorepel.study import plan, store
 
 pytestmark = pytest.mark.xdist_group("engine")

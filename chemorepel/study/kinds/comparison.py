@@ -6,8 +6,8 @@ import pandas as pd
 
 from chemorepel.report.curves import Curves, Panel
 from chemorepel.report.pages import Findings
+from chemorepel.report.runs import Run
 from chemorepel.report.style import literal
-from chemorepel.runs import Run
 from chemorepel.study.results import MESH_SIZE, Results
 from chemorepel.verification.checks import judge
 

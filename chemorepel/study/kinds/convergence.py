@@ -6,7 +6,7 @@ import pandas as pd
 
 from chemorepel.report.curves import Curves, Panel
 from chemorepel.report.pages import Findings
-from chemorepel.runs import Run
+from chemorepel.report.runs import Run
 from chemorepel.study.results import MESH_SIZE, Results
 from chemorepel.verification import fields, orders
 

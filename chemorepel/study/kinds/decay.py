@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from chemorepel.files import slug
 from chemorepel.report.curves import Curves, Panel
 from chemorepel.report.pages import Findings
+from chemorepel.report.runs import Run
 from chemorepel.report.style import literal
-from chemorepel.runs import Run
+from chemorepel.runtime.files import slug
 from chemorepel.study.kinds.sections import initial_data
 from chemorepel.study.results import Results
 from chemorepel.verification import decay

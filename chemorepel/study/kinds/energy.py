@@ -4,8 +4,8 @@ import pandas as pd
 
 from chemorepel.report.curves import Curves, Panel
 from chemorepel.report.pages import Findings
+from chemorepel.report.runs import Run
 from chemorepel.report.style import literal
-from chemorepel.runs import Run
 from chemorepel.study.results import Results
 from chemorepel.verification.checks import DECREASE_LIMIT, LAW_LIMIT
 from chemorepel.verification.verdicts import Check, at_least, at_most

@@ -7,7 +7,7 @@ import pandas as pd
 
 from chemorepel.report.curves import Curves, Panel
 from chemorepel.report.pages import Findings
-from chemorepel.runs import Run
+from chemorepel.report.runs import Run
 from chemorepel.study.kinds.sections import initial_data
 from chemorepel.study.results import Results
 from chemorepel.verification.checks import POSITIVITY_LIMIT, positivity_constant

@@ -10,7 +10,7 @@ import uuid
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from chemorepel.errors import InputError, brief
+from chemorepel.runtime.errors import InputError, brief
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from chemorepel import launch
-from chemorepel.errors import InputError, about
 from chemorepel.problem import cases, data, domains, options
 from chemorepel.problem.expressions import Expression
+from chemorepel.runtime import launch
+from chemorepel.runtime.errors import InputError, about
 from chemorepel.schemes import BUILT_IN, lookup
 from chemorepel.schemes.base import Scheme
 

@@ -5,7 +5,7 @@ import signal
 import sys
 from contextlib import suppress
 
-from chemorepel import launch
+from chemorepel.runtime import launch
 
 launch.use_one_thread()
 _arguments, sys.argv = sys.argv, sys.argv[:1]  # PETSc would take our flags for its own

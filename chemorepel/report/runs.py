@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from chemorepel import files
-from chemorepel.errors import InputError, about
+from chemorepel.runtime import files
+from chemorepel.runtime.errors import InputError, about
 from chemorepel.verification.verdicts import as_checks, broken
 
 FILES = ("history.csv", "checks.csv", "fields.npz", "run.json")

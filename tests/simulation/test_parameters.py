@@ -1,7 +1,7 @@
 import pytest
 
 from chemorepel import InputError
-from chemorepel.parameters import resolve
+from chemorepel.simulation.parameters import resolve
 
 CASE = '# café\nu0 = "1 + x"\nv0 = 2\nbox = [2, 1]\nh = "1/4"\nk = 1E-2\nt-end = 0.1\n'
 

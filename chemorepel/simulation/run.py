@@ -1,0 +1,58 @@
+"""One run, from its arguments to its result."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+from chemorepel.report.runs import Run
+from chemorepel.runtime import files
+from chemorepel.schemes.base import Scheme
+from chemorepel.simulation.parameters import resolve
+
+
+def simulate(
+    scheme: str | Path | type[Scheme],
+    case: str | Path = "positivity",
+    *,
+    out: str | Path | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> Run:
+    """Run one scheme on one case, and check the result.
+
+    Parameters
+    ----------
+    scheme
+        A name from ``chemorepel list``, a Python file that defines a scheme, or its class.
+    case
+        A name from ``chemorepel list``, or a TOML file. It gives the defaults of `options`.
+    out
+        A folder for the run's files. Without it nothing is written.
+    progress
+        Show a progress bar on standard error.
+    **options
+        The flags of ``chemorepel run``, such as ``cells=40, k=1e-5, t_end=0.01``. Here `u0` and
+        `v0` may also be functions of x, y, z, and `mesh` a Firedrake mesh.
+
+    Returns
+    -------
+    Run
+        If a step is not solved, the run up to there, with a warning.
+
+    Raises
+    ------
+    InputError
+        If the input cannot be run.
+    """
+    parameters = resolve(scheme, case, options)
+    folder = None if out is None else Path(out)
+    if folder:
+        files.make_folder(folder)
+    from chemorepel.simulation.loop import execute
+
+    run = execute(parameters, folder, progress)
+    if run.status == "interrupted":
+        raise KeyboardInterrupt
+    if run.status != "finished":
+        warnings.warn(run.info["reason"], stacklevel=2)
+    return run
