@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -42,19 +43,8 @@ _FUNCTIONS = {name: name for name in ["abs", *_NUMPY] if "_" not in name} | {
 }  # fmt: skip
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 _NAMES = sorted([*_FUNCTIONS, *_CONSTANTS, *"xyzt"], key=len, reverse=True)
-_TYPOGRAPHY = str.maketrans(
-    {
-        "−": "-",
-        "–": "-",
-        "×": "*",
-        "·": "*",
-        "⋅": "*",
-        "π": " pi ",
-        "²": "^2 ",
-        "³": "^3 ",
-        "\\": " ",
-    }
-)
+_TYPOGRAPHY = str.maketrans(dict(zip("−–×·⋅\\π", [*"--*** ", " pi "], strict=True)))
+_RAISED = "[⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁽⁾ˣʸᶻᵗ]"
 _TOKEN = re.compile(
     rf"\s*((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{'|'.join(_NAMES)}|[-+*/^(),])"
 )
@@ -93,7 +83,10 @@ def parse(text: str) -> Expression:
 
 
 def _tokenise(text: str) -> list[str]:
-    plain = text.translate(_TYPOGRAPHY).replace("**", "^").strip()
+    if re.search(rf"{_RAISED}(\s*(\^|\*\*)|\s+{_RAISED})", text):
+        raise InputError(f"a power of a power has two readings; put brackets in {brief(text)}")
+    plain = re.sub(f"{_RAISED}+", lambda run: f"^({normalize('NFKC', run[0])})", text)
+    plain = plain.translate(_TYPOGRAPHY).replace("**", "^").strip()
     tokens, position = [], 0
     while match := _TOKEN.match(plain, position):
         tokens.append(match[1])
