@@ -1,9 +1,10 @@
 """Formulas in x, y, z and t: parsed by a small grammar, never evaluated as Python.
 
+    formula = sum {("<" | "<=" | ">" | ">=") sum}
     sum     = product {("+" | "-") product}
     product = signed {("*" | "/") signed}
     signed  = {"+" | "-"} atom [("^" | "**") signed]
-    atom    = number | name | function "(" sum {"," sum} ")" | "(" sum ")"
+    atom    = number | name | function "(" formula {"," formula} ")" | "(" formula ")"
 
 A formula becomes a tree of tuples, which NumPy evaluates for data and UFL for sources.
 """
@@ -13,8 +14,8 @@ import operator
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import reduce
-from itertools import pairwise
+from functools import partial, reduce
+from itertools import pairwise, product
 from typing import Any
 from unicodedata import normalize
 
@@ -30,15 +31,18 @@ _ARITHMETIC = {
     "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv,
     "^": operator.pow, "negative": operator.neg, "abs": abs,
 }  # fmt: skip
+_COMPARISONS = {"<": operator.lt, "≤": operator.le, ">": operator.gt, "≥": operator.ge}
+_OPERATORS = "-+*/^<≤>≥,"
 _NUMPY = {
     "sin": np.sin, "cos": np.cos, "tan": np.tan, "asin": np.arcsin, "acos": np.arccos,
     "atan": np.arctan, "atan2": np.arctan2, "sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh,
     "exp": np.exp, "ln": np.log, "sqrt": np.sqrt, "sign": np.sign,
     "min_value": np.minimum, "max_value": np.maximum,
+    "conditional": np.where,
 }  # fmt: skip
 # What users write -> the operation, under its name in UFL.
-_FUNCTIONS = {name: name for name in ["abs", *_NUMPY] if "_" not in name} | {
-    "log": "ln", "min": "min_value", "max": "max_value",
+_FUNCTIONS = {name: name for name in ["abs", "noise", *_NUMPY] if len(name) < 6} | {
+    "pow": "^", "log": "ln", "min": "min_value", "max": "max_value",
     "arcsin": "asin", "arccos": "acos", "arctan": "atan",
 }  # fmt: skip
 _CONSTANTS = {"pi": math.pi, "e": math.e}
@@ -46,7 +50,7 @@ _NAMES = sorted([*_FUNCTIONS, *_CONSTANTS, *"xyzt"], key=len, reverse=True)
 _TYPOGRAPHY = str.maketrans(dict(zip("−–×·⋅\\π", [*"--*** ", " pi "], strict=True)))
 _RAISED = "[⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁽⁾ˣʸᶻᵗ]"
 _TOKEN = re.compile(
-    rf"\s*((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{'|'.join(_NAMES)}|[-+*/^(),])"
+    rf"\s*((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{'|'.join(_NAMES)}|[{_OPERATORS}()])"
 )
 
 
@@ -56,11 +60,19 @@ class Expression:
 
     text: str
     tree: Tree
-    variables: frozenset[str]
+    words: frozenset[str]
+
+    @property
+    def variables(self) -> frozenset[str]:
+        return self.words & set("xyzt")
+
+    @property
+    def jumps(self) -> bool:
+        return bool(self.words & {"sign", *_COMPARISONS})
 
     def __call__(self, *coordinates: np.ndarray) -> Any:
         values = dict(zip("xyz", coordinates, strict=False), t=np.float64(0))
-        return _evaluate(self.tree, values, _NUMPY.__getitem__)
+        return _evaluate(self.tree, values, (_NUMPY | {"noise": partial(_noise, coordinates)}).get)
 
     def symbolic(self, values: Mapping[str, Any], ufl: Any) -> Any:
         """The formula in UFL, with `values` for its variables."""
@@ -73,20 +85,20 @@ def parse(text: str) -> Expression:
         raise InputError(f"the formula has over {MAX_LENGTH} characters; pass a Python function")
     tokens = _tokenise(text)
     parser = _Parser(tokens)
-    tree = parser.sum()
+    tree = parser.formula()
     if parser.tokens:
         hint = "; the decimal mark is a point" if parser.tokens[-1] == "," else ""
         raise InputError(f"unexpected {parser.tokens[-1]!r} in {brief(text)}{hint}")
     if _height(tree) > MAX_CHAIN:
         raise InputError(f"the formula chains over {MAX_CHAIN} operations; group them in brackets")
-    return Expression(text, tree, frozenset(tokens) & frozenset("xyzt"))
+    return Expression(text, tree, frozenset(tokens))
 
 
 def _tokenise(text: str) -> list[str]:
     if re.search(rf"{_RAISED}(\s*(\^|\*\*)|\s+{_RAISED})", text):
         raise InputError(f"a power of a power has two readings; put brackets in {brief(text)}")
     plain = re.sub(f"{_RAISED}+", lambda run: f"^({normalize('NFKC', run[0])})", text)
-    plain = plain.translate(_TYPOGRAPHY).replace("**", "^").strip()
+    plain = plain.translate(_TYPOGRAPHY).replace("**", "^").replace("<=", "≤").replace(">=", "≥")
     tokens, position = [], 0
     while match := _TOKEN.match(plain, position):
         tokens.append(match[1])
@@ -95,15 +107,16 @@ def _tokenise(text: str) -> list[str]:
         start = len(plain) - len(rest)
         for word in re.finditer("[A-Za-z]+", plain):
             if word.start() <= start < word.end():
-                raise unknown("name", word[0], _NAMES)
+                raise unknown("name", word[0], ["noise"] if "rand" in word[0] else _NAMES)
         hint = "" if rest[0].isascii() else "; if you did not type it, save the file as UTF-8"
+        hint = "; for 'and' multiply comparisons, for 'or' take max" if rest[0] in "&|" else hint
         raise InputError(f"unexpected character {rest[0]!r} in {brief(text)}{hint}")
     # Products are never implied, since 1/2x has two readings.
     mended = tokens[:1]
     for left, right in pairwise(tokens):
         if left in _FUNCTIONS and right != "(":
             raise InputError(f"{left} needs brackets, as in {left}(x)")
-        if left not in "+-*/^(," and left not in _FUNCTIONS and right not in "+-*/^),":
+        if left not in [*_OPERATORS, "(", *_FUNCTIONS] and right not in [*_OPERATORS, ")"]:
             if _is_number(left) and _is_number(right):
                 raise InputError(f"two numbers in a row, {left} and {right}; check {brief(text)}")
             mended.append("*")
@@ -124,6 +137,15 @@ class _Parser:
 
     def take(self, *wanted: str) -> str:
         return self.tokens.pop() if self.tokens and self.tokens[-1] in wanted else ""
+
+    def formula(self) -> Tree:
+        """A comparison is 1 or 0, and a < b < c is (a < b)(b < c)."""
+        left, factors = self.sum(), list[Tree]()
+        while sign := self.take(*_COMPARISONS):
+            right = self.sum()
+            factors.append(_node("conditional", _node(sign, left, right), 1.0, 0.0))
+            left = right
+        return reduce(partial(_node, "*"), factors) if factors else left
 
     def sum(self) -> Tree:
         tree = self.product()
@@ -160,16 +182,23 @@ class _Parser:
             return _CONSTANTS.get(token, token)
         if token != "(" and not (token in _FUNCTIONS and self.take("(")):
             raise InputError(f"found {token!r} where a number, a variable or '(' should be")
-        operands = [self.sum()]
+        operands = [self.formula()]
         while token != "(" and self.take(","):
-            operands.append(self.sum())
+            operands.append(self.formula())
         if not self.take(")"):
             raise InputError("a '(' is not closed; add its ')'")
         if token == "(":
             return operands[0]
         if token in ("min", "max") and len(operands) > 1:
             return reduce(lambda a, b: _node(_FUNCTIONS[token], a, b), operands)
-        needed = 2 if token in ("min", "max", "atan2") else 1
+        if token == "noise":
+            match operands:
+                case [float(seed), float(width)] if (
+                    seed % 1 == 0 and abs(seed) < 1e15 and width > 0
+                ):
+                    return ("noise", seed, width)
+            raise InputError("noise takes a whole seed and a grain's width, as in noise(1, 0.05)")
+        needed = 2 if token in ("min", "max", "atan2", "pow") else 1
         if len(operands) != needed:
             raise InputError(f"{token} takes {needed} argument(s), not {len(operands)}")
         return _node(_FUNCTIONS[token], *operands)
@@ -179,7 +208,7 @@ def _node(operation: str, *operands: Tree) -> Tree:
     """A branch of the tree; constants are folded in floating point, so none can grow huge."""
     if not all(isinstance(operand, float) for operand in operands):
         return (operation, *operands)
-    function: Any = _ARITHMETIC.get(operation) or _NUMPY[operation]
+    function: Any = (_ARITHMETIC | _COMPARISONS | _NUMPY)[operation]
     with np.errstate(all="ignore"):
         return _finite(float(function(*np.array(operands))))
 
@@ -203,5 +232,24 @@ def _evaluate(tree: Tree, values: Mapping[str, Any], lookup: Callable[[str], Any
     if isinstance(tree, str):
         return values[tree]
     operation, *operands = tree
-    function: Any = _ARITHMETIC.get(operation) or lookup(operation)
+    function: Any = _ARITHMETIC.get(operation) or _COMPARISONS.get(operation) or lookup(operation)
     return function(*(_evaluate(operand, values, lookup) for operand in operands))
+
+
+@np.errstate(over="ignore")
+def _noise(coordinates: tuple[np.ndarray, ...], seed: float, width: float) -> np.ndarray:
+    """Multilinear between independent values, uniform in [0, 1), on a grid of this width.
+
+    A value is a hash of its place and the seed, so it depends on neither the mesh nor the ranks.
+    """
+    whole, parts = np.divmod(np.array(coordinates) / width, 1)
+    total = np.zeros_like(parts[0])
+    for corner in product((0, 1), repeat=len(parts)):
+        state: Any = np.uint64(0)
+        for index in (seed, *(w + c for w, c in zip(whole, corner, strict=True))):
+            state += np.asarray(index).astype(np.int64).view(np.uint64) + 0x9E3779B97F4A7C15
+            for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+                state = (state ^ state >> shift) * factor  # the mixer of SplitMix64
+        weight = math.prod(p if c else 1 - p for p, c in zip(parts, corner, strict=True))
+        total += weight * (state / 2.0**64)
+    return total

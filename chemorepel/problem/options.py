@@ -75,6 +75,13 @@ def _formula(value: Any) -> expressions.Expression:
     return expressions.parse(value if isinstance(value, str) else repr(number(value)))
 
 
+def _exact(value: Any) -> expressions.Expression:
+    formula = _formula(value)
+    if "noise" in formula.words:
+        raise InputError("an exact solution must be smooth; drop noise")
+    return formula
+
+
 def _data(value: Any) -> Any:
     return value if callable(value) and not hasattr(value, "ufl_shape") else _formula(value)
 
@@ -121,8 +128,8 @@ _LENGTH, _TIME = _between(1e-30, 1e30), _between(1e-100, 1e100)
 OPTIONS = {
     "u0": Option(_data, "EXPR", "initial cell density, in x, y, z"),
     "v0": Option(_data, "EXPR", "initial signal, in x, y, z"),
-    "exact_u": Option(_formula, "EXPR", "manufactured u, in x, y, z, t; adds sources and errors"),
-    "exact_v": Option(_formula, "EXPR", "manufactured v"),
+    "exact_u": Option(_exact, "EXPR", "manufactured u, in x, y, z, t; adds sources and errors"),
+    "exact_v": Option(_exact, "EXPR", "manufactured v"),
     "box": Option(_several(_LENGTH, 1, 3), "L", "the box's side lengths, one a dimension", True),
     "mesh": Option(_mesh, "FILE", "a Gmsh or FreeFem mesh, in place of the box"),
     "cells": Option(whole(1, 10**9), "N", "cells along the box's first side"),

@@ -24,6 +24,10 @@ X, Y = 0.3, 0.7
         ("1-x-y", 1 - X - Y),
         ("5 − cos(2*π*x)", 5 - math.cos(2 * math.pi * X)),
         (r"cos(\pi*y)×x²", math.cos(math.pi * Y) * X**2),
+        ("pow(x + 1, y) + pow(2, 3)", (X + 1) ** Y + 8),
+        ("(x-1)^2 + (y-1)^2 < 0.25", 0),
+        ("(x < y) + (x <= 0.3) + (y ≥ 0.7) - (x > 0.3) + (1 < 2)", 4),
+        ("-(0.5 < x < 2) + 3*(0 < x < y <= 1)", 3),
         ("10²³", 1e23),
         ("2×10⁻⁵*x¹⁰ + 2^y² + e⁻ˣ", 2e-5 * X**10 + 2 ** (Y**2) + math.exp(-X)),
         ("1E-5 + .5 + 2.", 2.50001),
@@ -46,6 +50,10 @@ def test_numpy_and_ufl_read_a_formula_as_a_person_does(text, value):
         ("coss(x)", "did you mean 'cos'"),
         ("x²^3", "two readings"),
         ("10² ³", "two readings"),
+        ("x < 1 && y < 1", "multiply comparisons"),
+        ("random()", "choose from noise"),
+        ("noise(1)", "as in noise(1, 0.05)"),
+        ("noise(x, 1)", "whole seed"),
         ("sin x", "needs brackets"),
         ("1 000", "two numbers"),
         ("0,5", "decimal mark"),
@@ -69,7 +77,28 @@ def test_a_bad_formula_gets_its_remedy(text, message):
     assert message in str(error.value)
 
 
-PIECES = [*"xyzt+-*/^(),. e0129π−²\\_", "**", "cos", "max", "1e308", "sqrt", "\n", "٣"]
+def test_noise_is_a_uniform_function_of_the_place_and_the_seed():
+    grid = np.mgrid[-50:50, -50:50] / 10
+    first, second = (parse(f"noise({seed}, 0.1)")(*grid) for seed in (1, 2))
+    assert first.min() >= 0 and first.max() < 1
+    assert (first.mean(), first.var()) == pytest.approx((1 / 2, 1 / 12), rel=0.03)
+    for other in (second, first.T, np.roll(first, 1, 0), np.roll(second, 1, 0), first[::-1]):
+        assert abs(np.corrcoef(first.ravel(), other.ravel())[0, 1]) < 0.04
+    assert parse("noise(1, 0.1)")(*grid[:, 7:9] + 1e-14) == pytest.approx(first[7:9], abs=1e-11)
+
+
+PIECES = [
+    *"xyzt+-*/^(),. e0129π−²\\_",
+    "**",
+    "cos",
+    "max",
+    "1e308",
+    "sqrt",
+    "<",
+    "noise(1,",
+    "\n",
+    "٣",
+]
 
 
 @settings(max_examples=500)
