@@ -13,6 +13,7 @@ from chemorepel.schemes.edges import cell_edges
 from chemorepel.simulation import geometry
 from chemorepel.simulation.parameters import Parameters
 from chemorepel.solvers import assembly
+from chemorepel.solvers.constraint import Constraint
 from chemorepel.solvers.equations import Equation
 from chemorepel.solvers.linear import Method, Operator
 from chemorepel.solvers.ranks import Ranks
@@ -29,7 +30,7 @@ class Unknown:
         self.space, self.field, self._ranks = space, field, ranks
         self.now, self.old = Variable(space, name), Variable(space, f"{name}_old")
         self.test, self._trial = fd.TestFunction(space), fd.TrialFunction(space)
-        self.fixed = np.empty(0, int)
+        self.constraint: Constraint | None = None
         self._lumped = lumped
 
     @cached_property
@@ -71,7 +72,9 @@ class Discretisation:
         self.warning = ""
         if sigma:
             self.warning = geometry.corner_warning(self.mesh, self.ranks, self.scheme.name)
-            sigma.fixed = geometry.normal_components(sigma.space, self.ranks, self.scheme.name)
+            held = np.zeros((len(sigma.now.values) // len(sigma.test), len(sigma.test)))
+            held.flat[geometry.normal_components(sigma.space, self.ranks, self.scheme.name)] = 1
+            sigma.constraint = Constraint(sigma.space, held[:, None] * np.eye(len(sigma.test)))
         self.size = sum(unknown.space.dim() for unknown in self.unknowns.values())
         large = self.size > _DIRECT_UP_TO[parameters.domain.dimension]
         krylov = {"auto": large, "direct": False, "krylov": True}[parameters.linear_solver]
@@ -105,7 +108,7 @@ class Discretisation:
             equation = Equation(
                 unknown.now,
                 form,
-                unknown.fixed,
+                unknown.constraint,
                 unknown.own_mass,
                 unknown.mass,
                 self.method,

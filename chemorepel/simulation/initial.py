@@ -12,7 +12,6 @@ from chemorepel.simulation import geometry
 from chemorepel.simulation.discretisation import Discretisation, Unknown
 from chemorepel.simulation.parameters import Parameters
 from chemorepel.solvers import assembly
-from chemorepel.solvers.equations import constrain
 from chemorepel.solvers.linear import Inverse, Method
 
 _POINTS_AT_ONCE = 200_000
@@ -41,8 +40,9 @@ def set_initial_values(d: Discretisation, parameters: Parameters) -> None:
 
 def _project(d: Discretisation, unknown: Unknown, load: np.ndarray) -> np.ndarray:
     mass = unknown.mass.matrix.copy()
-    constrain(mass, unknown.fixed)
-    load[unknown.fixed] = 0
+    if unknown.constraint:
+        unknown.constraint.both(mass)
+        unknown.constraint.free(load)
     return Inverse(mass, Method(d.method.krylov), symmetric=True)(load, rtol=1e-15)
 
 

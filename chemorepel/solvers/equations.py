@@ -8,6 +8,7 @@ import ufl
 
 from chemorepel.runtime.backend import PETSc
 from chemorepel.solvers.assembly import Assembler
+from chemorepel.solvers.constraint import Constraint
 from chemorepel.solvers.linear import Inverse, Method, Operator
 from chemorepel.solvers.variable import Variable
 
@@ -17,8 +18,8 @@ class Equation:
 
     Attributes
     ----------
-    fixed
-        The nodal values that a boundary condition holds at zero.
+    constraint
+        The boundary condition, if there is one.
     mass, l2
         The inner product of the variable's time derivative, and that of L².
     load
@@ -31,13 +32,13 @@ class Equation:
         self,
         variable: Variable,
         form: ufl.Form,
-        fixed: np.ndarray,
+        constraint: Constraint | None,
         mass: Operator,
         l2: Operator,
         method: Method,
         positive: bool,
     ) -> None:
-        self.variable, self.form, self.fixed = variable, form, fixed
+        self.variable, self.form, self.constraint = variable, form, constraint
         self.mass, self.l2, self.method, self.positive = mass, l2, method, positive
         self.load: np.ndarray | None = None
         self.resolution: Callable[[np.ndarray], np.ndarray | float] = lambda values: np.inf
@@ -55,14 +56,21 @@ class Equation:
         result = self._residual.vector()
         if self.load is not None:
             result -= self.load
-        result[self.fixed] = 0
-        return result
+        return self.free(result)
+
+    def free(self, values: np.ndarray) -> np.ndarray:
+        """The values less what the boundary condition holds at zero, in place."""
+        return self.constraint.free(values) if self.constraint else values
+
+    def moved(self, values: np.ndarray, change: np.ndarray) -> np.ndarray:
+        return self.free(self.update(values, change))
 
     def linearise(self) -> None:
         """Take the diagonal block at the present state. A constant block is taken only once."""
         if self.inverse is None or not self.constant:
             block = self.block_assembler.matrix()
-            constrain(block, self.fixed)
+            if self.constraint:
+                self.constraint.both(block)
             if self.inverse is None:
                 self.inverse = Inverse(block, self.method, self.constant and _symmetric(block))
 
@@ -71,15 +79,8 @@ class Equation:
         assert self.inverse is not None
         correction = self.inverse(self.residual(), rtol)
         correction *= -1
-        self.variable.set(self.update(self.variable.values, correction))
+        self.variable.set(self.moved(self.variable.values, correction))
         return correction
-
-
-def constrain(matrix: PETSc.Mat, fixed: np.ndarray) -> None:
-    """Decouple this rank's rows `fixed`, keeping the matrix's symmetry and its scale."""
-    if matrix.comm.tompi4py().allreduce(len(fixed)):
-        scale = matrix.getDiagonal().norm(PETSc.NormType.INFINITY)
-        matrix.zeroRowsColumns((fixed + matrix.getOwnershipRange()[0]).astype(PETSc.IntType), scale)
 
 
 def _symmetric(matrix: PETSc.Mat) -> bool:

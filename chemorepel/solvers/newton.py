@@ -4,7 +4,6 @@ import numpy as np
 
 from chemorepel.runtime.backend import PETSc
 from chemorepel.solvers.assembly import Assembler
-from chemorepel.solvers.equations import constrain
 from chemorepel.solvers.linear import Inverse
 from chemorepel.solvers.system import Convergence, System
 
@@ -25,8 +24,6 @@ class Newton:
             ]
             for row in system.equations
         ]
-        pairs = zip(system.equations, system.parts, strict=True)
-        self._fixed = np.concatenate([e.fixed + part.start for e, part in pairs])
         self._inverse: Inverse | None = None
 
     def solve(self) -> bool:
@@ -65,8 +62,8 @@ class Newton:
             system.iterations += 1
             residual = np.concatenate([e.residual() for e in system.equations])
             if inertia:
-                residual += inertia * np.concatenate([e.mass((x - anchor)[p]) for e, p in pairs])
-                residual[self._fixed] = 0
+                moved = x - anchor
+                residual += inertia * np.concatenate([e.free(e.mass(moved[p])) for e, p in pairs])
             if n == 0 or progress.errors[-1] > 1e-5 or progress.contraction > 0.1:
                 self._linearise(inertia)
             assert self._inverse is not None
@@ -87,13 +84,19 @@ class Newton:
         blocks: list[list[PETSc.Mat]] = [
             [block and block.matrix() for block in row] for row in self._blocks
         ]
-        if inertia:
-            for n, equation in enumerate(system.equations):
+        for n, equation in enumerate(system.equations):
+            if inertia:
                 blocks[n][n].axpy(inertia, equation.mass.matrix, PETSc.Mat.Structure.SUBSET)
+            if constraint := equation.constraint:
+                constraint.both(blocks[n][n])
+                for m in (m for m in range(len(blocks)) if m != n):
+                    if blocks[n][m]:
+                        constraint.rows(blocks[n][m])
+                    if blocks[m][n]:
+                        constraint.columns(blocks[m][n])
         nest = PETSc.Mat().createNest(blocks, comm=system.ranks.comm)
         jacobian = nest.convert("aij", PETSc.Mat())
         nest.destroy()
-        constrain(jacobian, self._fixed)
         if self._inverse is None:
             sizes = [part.stop - part.start for part in system.parts]
             self._inverse = Inverse(jacobian, system.equations[0].method, parts=sizes)

@@ -26,7 +26,7 @@ class System:
 
     def moved(self, x: np.ndarray, dx: np.ndarray) -> np.ndarray:
         pairs = zip(self.equations, self.parts, strict=True)
-        return np.concatenate([e.update(x[part], dx[part]) for e, part in pairs])
+        return np.concatenate([e.moved(x[part], dx[part]) for e, part in pairs])
 
     def scales(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each nodal value, the size that a change is relative to, and its field's size.

@@ -1,0 +1,65 @@
+"""σ·n = 0: at each boundary node, some directions of a vector field are held at zero."""
+
+from typing import Any
+
+import numpy as np
+
+from chemorepel.runtime.backend import PETSc
+
+
+class Constraint:
+    """With N the projector onto the held directions and P = I − N, a matrix A becomes PAP + cN.
+
+    Parameters
+    ----------
+    space
+        The vector field's space.
+    normal_projectors
+        N at each of this rank's nodes, of shape (nodes, d, d).
+    """
+
+    def __init__(self, space: Any, normal_projectors: np.ndarray) -> None:
+        self._d = d = normal_projectors.shape[1]
+        self._nodes = np.flatnonzero(normal_projectors.any(axis=(1, 2)))
+        tangential = np.eye(d) - normal_projectors
+        self._tangential = tangential[self._nodes]
+        comm = space.mesh().comm
+        self._p, self._n = (_block_diagonal(b, comm) for b in (tangential, normal_projectors))
+
+    def free(self, values: np.ndarray) -> np.ndarray:
+        """Px, in place."""
+        nodal = values.reshape(-1, self._d)
+        nodal[self._nodes] = np.einsum("nab,nb->na", self._tangential, nodal[self._nodes])
+        return values
+
+    def rows(self, matrix: PETSc.Mat) -> None:
+        """PA, in place."""
+        _overwrite(matrix, self._p.matMult(matrix))
+
+    def columns(self, matrix: PETSc.Mat) -> None:
+        """AP, in place."""
+        _overwrite(matrix, matrix.matMult(self._p))
+
+    def both(self, matrix: PETSc.Mat) -> None:
+        """PAP + cN, in place, which keeps the matrix's symmetry and its scale."""
+        diagonal = matrix.getDiagonal()
+        scale = diagonal.sum() / diagonal.size
+        self.rows(matrix)
+        self.columns(matrix)
+        matrix.axpy(scale, self._n, PETSc.Mat.Structure.SUBSET)
+
+
+def _block_diagonal(blocks: np.ndarray, comm: Any) -> PETSc.Mat:
+    nodes, d, _ = blocks.shape
+    node, row, column = np.nonzero(blocks)
+    starts = np.searchsorted(d * node + row, np.arange(d * nodes + 1))
+    columns = d * (node + comm.scan(nodes) - nodes) + column
+    csr = starts.astype(PETSc.IntType), columns.astype(PETSc.IntType), blocks[node, row, column]
+    return PETSc.Mat().createAIJ([(d * nodes, None)] * 2, bsize=d, csr=csr, comm=comm)
+
+
+def _overwrite(matrix: PETSc.Mat, result: PETSc.Mat) -> None:
+    """Keep the matrix's pattern, which its assembler and its factors rely on."""
+    matrix.zeroEntries()
+    matrix.axpy(1.0, result, PETSc.Mat.Structure.SUBSET)
+    result.destroy()
