@@ -148,7 +148,7 @@ def _run(scheme: str, case: str, out: Path | None, **options: Any) -> int:
 
     folder = out or Path("runs", key(parameters.record()))
     files.make_folder(folder)
-    from chemorepel.simulation.loop import execute
+    from chemorepel.simulation.execution import execute
 
     run = execute(parameters, folder, progress=True)
     if launch.rank() == 0:

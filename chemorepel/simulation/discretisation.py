@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import ufl
 
+from chemorepel.problem.model import Model
 from chemorepel.runtime.backend import fd
 from chemorepel.runtime.errors import InputError
 from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Step
@@ -59,7 +60,7 @@ class Discretisation:
     """Everything of a run that lives on its mesh."""
 
     def __init__(self, parameters: Parameters) -> None:
-        self.scheme = parameters.scheme
+        self.scheme, self.model = parameters.scheme, Model()
         self.mesh = geometry.build(parameters.domain)
         self.ranks = Ranks(self.mesh.comm)
         lumped = ufl.dx(scheme="KMV", degree=1)  # without the degree, nothing is lumped
@@ -79,6 +80,8 @@ class Discretisation:
         large = self.size > _DIRECT_UP_TO[parameters.domain.dimension]
         krylov = {"auto": large, "direct": False, "krylov": True}[parameters.linear_solver]
         self.method = Method(krylov, parameters.petsc_options)
+        ends = np.cumsum([len(unknown.now.values) for unknown in self.unknowns.values()])
+        self.parts = dict(zip(self.unknowns, map(slice, [0, *ends], ends), strict=False))
         self.laplacian_v = Variable(self.v.space, "laplacian_v")
         self.step = Step(
             u=self.u.now.function,
@@ -94,6 +97,15 @@ class Discretisation:
             old=self._old,
             constant=fd.Constant,
         )
+
+    def get(self) -> np.ndarray:
+        """The present values of all fields, end to end."""
+        return np.concatenate([unknown.now.values for unknown in self.unknowns.values()])
+
+    def set(self, values: np.ndarray, old: bool = False) -> None:
+        """Give all fields these values, as their present or their old ones."""
+        for name, unknown in self.unknowns.items():
+            (unknown.old if old else unknown.now).set(values[self.parts[name]])
 
     def equations(self) -> list[Equation]:
         """The scheme's equations, for the solvers."""

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import ufl
 from ufl import classes
-from ufl.algorithms import expand_derivatives, extract_coefficients
+from ufl.algorithms import extract_coefficients
 
-from chemorepel.runtime.backend import fd
 from chemorepel.solvers import assembly
 from chemorepel.solvers.linear import Operator
 from chemorepel.solvers.ranks import Ranks
@@ -21,23 +20,15 @@ _LINEAR = (
 
 
 class Centred:
-    """A variable as its mean plus the rest x̂, with the products Ax̂ of this step.
+    """Nodal values as their mean plus the rest x̂, with the products Ax̂ once they are asked for.
 
     Near the steady state xᵀKx is all round-off unless the mean is taken out first.
     """
 
-    def __init__(self, variable: Variable, weights: np.ndarray | None, ranks: Ranks) -> None:
-        self.variable, self._ranks = variable, ranks
-        self._weights = None if weights is None else weights / ranks.sum(weights.sum())
-        self._operators: list[tuple[Operator, np.ndarray]] = []
-        self._probe = np.random.default_rng(0).standard_normal(len(variable.values))
-        self.refresh()
-
-    def refresh(self) -> None:
-        """Take the variable's present values."""
-        values = self.variable.values
-        self.mean = 0.0 if self._weights is None else self._ranks.dot(self._weights, values)
+    def __init__(self, values: np.ndarray, weights: np.ndarray | None, ranks: Ranks) -> None:
+        self.mean = 0.0 if weights is None else ranks.dot(weights, values)
         self.rest = values - self.mean
+        self._ranks = ranks
         self._products: dict[Operator, np.ndarray] = {}
 
     def times(self, operator: Operator) -> np.ndarray:
@@ -49,11 +40,30 @@ class Centred:
         """x̂ᵀAx̂."""
         return self._ranks.dot(self.rest, self.times(operator))
 
+
+Sample = dict[str, Centred]  # of one state, by the fields' names
+
+
+class Quantity:
+    """A variable that functionals depend on, with the matrices that they share."""
+
+    def __init__(
+        self, variable: Variable, weights: np.ndarray | None, ranks: Ranks, *known: Operator
+    ) -> None:
+        self.name, self.variable, self.ranks = variable.function.name(), variable, ranks
+        self._weights = None if weights is None else weights / ranks.sum(weights.sum())
+        self._probe = np.random.default_rng(0).standard_normal(len(variable.values))
+        self._operators = [(operator, operator(self._probe)) for operator in known]
+
+    def sample(self) -> Centred:
+        """The variable's present values."""
+        return Centred(self.variable.values, self._weights, self.ranks)
+
     def share(self, operator: Operator) -> tuple[float, Operator]:
         """(c, B) with A = cB, where B is a matrix seen before if one will do."""
-        dot, image = self._ranks.dot, operator(self._probe)
+        dot, image = self.ranks.dot, operator(self._probe)
         for known, known_image in self._operators:
-            factor = dot(image, known_image) / dot(known_image, known_image)
+            factor = dot(image, known_image) / (dot(known_image, known_image) or 1)
             misfit = image - factor * known_image
             if dot(misfit, misfit) <= 1e-28 * dot(image, image):
                 return factor, known
@@ -62,41 +72,48 @@ class Centred:
 
 
 class Square:
-    """A homogeneous quadratic functional of one variable, xᵀAx."""
+    """A homogeneous quadratic functional of one field, Q(x) = factor · xᵀAx."""
 
-    def __init__(self, form: ufl.Form, field: Centred, ranks: Ranks) -> None:
-        function, space = field.variable.function, field.variable.space
-        gradient = ufl.derivative(form, function, fd.TestFunction(space))
-        hessian = expand_derivatives(ufl.derivative(gradient, function, fd.TrialFunction(space)))
-        factor, self._operator = field.share(Operator(assembly.matrix(hessian)))
-        self._factor, self._field, self._ranks = factor / 2, field, ranks
-        self._sums = self._operator(np.ones_like(field.rest))
-        if ranks.max(np.abs(self._sums)) < 1e-13 * self._operator.matrix.getDiagonal().max()[1]:
+    def __init__(self, name: str, factor: float, operator: Operator, ranks: Ranks) -> None:
+        self.name, self.factor, self.operator, self._ranks = name, factor, operator, ranks
+        diagonal = operator.matrix.getDiagonal().array
+        self._sums = operator(np.ones_like(diagonal))
+        if ranks.max(np.abs(self._sums)) < 1e-13 * ranks.max(diagonal):
             self._sums[:] = 0  # constants are in the kernel, and this is round-off
-        self._last: tuple[np.ndarray, np.ndarray] | None = None
         self._total = ranks.sum(self._sums.sum())
 
-    def centred(self) -> float:
-        return self._factor * self._field.square(self._operator)
+    @classmethod
+    def of(cls, form: ufl.Form, field: Quantity) -> "Square":
+        hessian = field.variable.derivative(field.variable.derivative(form))
+        factor, operator = field.share(Operator(assembly.matrix(hessian)))
+        return cls(field.name, factor / 2, operator, field.ranks)
 
-    def value(self) -> float:
-        mean, cross = self._field.mean, self._ranks.dot(self._sums, self._field.rest)
-        return self.centred() + self._factor * mean * (2 * cross + mean * self._total)
+    def centred(self, sample: Sample) -> float:
+        """Q(x̂)."""
+        return self.factor * sample[self.name].square(self.operator)
 
-    def increments(self) -> np.ndarray:
-        """Q(x̂) − Q(x̂_old) and Q(x̂ − x̂_old) since the last call, free of cancellation."""
-        new = self._field.rest, self._field.times(self._operator)
-        old, self._last = self._last or new, new
-        change = new[0] - old[0]
-        now, before = self._ranks.dot(change, new[1]), self._ranks.dot(change, old[1])
-        return self._factor * np.array([now + before, now - before])
+    def value(self, sample: Sample) -> float:
+        x = sample[self.name]
+        cross = self._ranks.dot(self._sums, x.rest) if self._total else 0.0
+        return self.centred(sample) + self.factor * x.mean * (2 * cross + x.mean * self._total)
+
+    def increments(
+        self, start: Sample, stages: list[Sample], end: Sample, gram: np.ndarray
+    ) -> np.ndarray:
+        """Q(x̂_end) − Q(x̂_start), and Σ gᵢⱼ Q(x̂ᵢ − x̂_start, x̂ⱼ − x̂_start), free of cancellation."""
+        a, dot, first, last = self.operator, self._ranks.dot, start[self.name], end[self.name]
+        moves = [stage[self.name].rest - first.rest for stage in stages]
+        images = [stage[self.name].times(a) - first.times(a) for stage in stages]
+        numerical = sum(g * dot(moves[i], images[j]) for (i, j), g in np.ndenumerate(gram))
+        change = dot(last.rest - first.rest, last.times(a) + first.times(a))
+        return self.factor * np.array([change, numerical])
 
 
 class Functional:
     """A form without arguments, split into `squares` and a `rest` that needs a kernel."""
 
-    def __init__(self, form: ufl.Form, fields: list[Centred], ranks: Ranks) -> None:
-        quadratic: dict[Centred, list[Any]] = {field: [] for field in fields}
+    def __init__(self, form: ufl.Form, fields: list[Quantity]) -> None:
+        quadratic: dict[Quantity, list[Any]] = {field: [] for field in fields}
         rest: list[Any] = []
         for integral in form.integrals():
             for term in _terms(integral.integrand()):
@@ -104,11 +121,17 @@ class Functional:
                 owner = [f for f in fields if inside == [f.variable.function]]
                 group = quadratic[owner[0]] if owner and _degree(term) == 2 else rest
                 group.append(integral.reconstruct(integrand=term))
-        self.squares = [Square(ufl.Form(some), f, ranks) for f, some in quadratic.items() if some]
-        self.rest = assembly.Assembler(ufl.Form(rest)) if rest else None
+        self.form, self.rest = form, ufl.Form(rest) if rest else None
+        self.squares = [Square.of(ufl.Form(some), f) for f, some in quadratic.items() if some]
+        self._kernel = assembly.Assembler(self.rest) if rest else None
 
-    def __call__(self) -> float:
-        return sum(s.value() for s in self.squares) + (self.rest.scalar() if self.rest else 0.0)
+    def rest_value(self) -> float:
+        """The part that is no square, at the variables' present values."""
+        return self._kernel.scalar() if self._kernel else 0.0
+
+    def __call__(self, sample: Sample) -> float:
+        """The value at the present state, of which this is the sample."""
+        return sum(square.value(sample) for square in self.squares) + self.rest_value()
 
 
 def _terms(expression: Any) -> list[Any]:

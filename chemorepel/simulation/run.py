@@ -48,7 +48,7 @@ def simulate(
     folder = None if out is None else Path(out)
     if folder:
         files.make_folder(folder)
-    from chemorepel.simulation.loop import execute
+    from chemorepel.simulation.execution import execute
 
     run = execute(parameters, folder, progress)
     if run.status == "interrupted":

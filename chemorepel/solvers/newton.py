@@ -13,8 +13,8 @@ _MAX_ITERATIONS, _MAX_STAGE_ITERATIONS, _MAX_STAGES = 20, 12, 120
 class Newton:
     """Newton's method with the exact Jacobian of the forms."""
 
-    def __init__(self, system: System, k: float) -> None:
-        self._system, self._k = system, k
+    def __init__(self, system: System) -> None:
+        self._system = system
         self._blocks = [
             [
                 Assembler(column.variable.derivative(row.form))
@@ -26,24 +26,24 @@ class Newton:
         ]
         self._inverse: Inverse | None = None
 
-    def solve(self) -> bool:
-        """Solve from the present state: directly if that works, or else by `_relax`."""
+    def solve(self, k: float) -> bool:
+        """Solve a stage of length k from the present state: directly, or else by `_relax`."""
         start = self._system.get()
-        return self._iterate(start, 0.0, self._system.tol, _MAX_ITERATIONS) or self._relax(start)
+        return self._iterate(start, 0.0, self._system.tol, _MAX_ITERATIONS) or self._relax(start, k)
 
-    def _relax(self, anchor: np.ndarray) -> bool:
+    def _relax(self, anchor: np.ndarray, k: float) -> bool:
         """Pseudo-transient continuation: follow M x′ + F(x) = 0 to rest, in growing steps τ.
 
         Its first stage is a short step of the scheme itself, and it passes the folds at which a
         continuation in k stalls. Only the last stage counts: it solves F(x) = 0 to the tolerance.
         """
-        system, tau = self._system, self._k / 30
+        system, tau = self._system, k / 30
         for _ in range(_MAX_STAGES):
             before = system.iterations
-            if tau > 30 * self._k:
+            if tau > 30 * k:
                 if self._iterate(anchor, 0.0, system.tol, _MAX_ITERATIONS):
                     return True
-                tau = self._k
+                tau = k
             elif self._iterate(anchor, 1 / tau, 1e-1, _MAX_STAGE_ITERATIONS):
                 anchor, spent = system.get(), system.iterations - before
                 tau *= 8 if spent <= 3 else 3 if spent <= 7 else 1.5

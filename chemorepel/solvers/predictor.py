@@ -1,33 +1,50 @@
-"""The first guess of a step, extrapolated from the steps before it."""
+"""A first guess, extrapolated from earlier steps."""
+
+from functools import lru_cache
 
 import numpy as np
 
 from chemorepel.solvers.ranks import Ranks
 
-_MAX_ORDER = 8
+_KEPT = 8
 
 
 class Predictor:
-    """Newton's backward series x + ∇x + ∇²x + …, cut where its terms stop shrinking."""
+    """Newton's interpolation series in time, cut where its terms stop shrinking."""
 
-    def __init__(self, start: np.ndarray, ranks: Ranks) -> None:
+    def __init__(self, ranks: Ranks) -> None:
         self._ranks = ranks
-        self._differences = [start.copy()]
+        self._times: list[float] = []  # the newest first
+        self._count = 0
+        self._values = np.empty(0)  # a ring
 
-    def record(self, x: np.ndarray) -> None:
-        """Add the solution of the step just made."""
-        differences = [x.copy()]
-        for old in self._differences[:_MAX_ORDER]:
-            differences.append(np.subtract(differences[-1], old, out=old))
-        self._differences = differences
+    def record(self, t: float, x: np.ndarray) -> None:
+        """Add the value at a time later than all before."""
+        if not self._times:
+            self._values = np.zeros((_KEPT, len(x)))
+        self._values[self._count % _KEPT] = x
+        self._times, self._count = [t, *self._times[: _KEPT - 1]], self._count + 1
 
-    def guess(self) -> np.ndarray:
-        x, *terms = self._differences
+    def guess(self, t: float) -> np.ndarray | float:
+        """The value at time t; 0 while nothing is known."""
+        if not self._times:
+            return 0.0
+        unit = t - self._times[-1] or 1.0
+        ages = tuple(round((t - time) / unit, 9) for time in self._times)
+        terms = _series(ages, self._count % _KEPT) @ self._values
         sizes = self._ranks.sum(np.array([term.dot(term) for term in terms]))
-        result = x.copy()
-        for n, term in enumerate(terms):
-            # A term is the error that the series without it made in the last step.
-            if sizes[n] <= sizes[n + 1 :].min(initial=np.inf) and n + 1 < len(terms):
-                break
-            result += term
-        return result
+        # A term is the error that the series without it made in the last step.
+        least = int(np.argmin(sizes))
+        return terms[: len(terms) if least + 1 == len(terms) else least].sum(axis=0)
+
+
+@lru_cache(maxsize=64)
+def _series(ages: tuple[float, ...], next_slot: int) -> np.ndarray:
+    """Row j, applied to the ring, is the series' term j at age 0."""
+    count = next((n for n in range(1, len(ages)) if ages[n] <= ages[n - 1]), len(ages))
+    age = np.array(ages[:count])
+    gaps = np.cumprod(age[None] - age[:, None] + np.eye(count), axis=1).T
+    result = np.zeros((count, _KEPT))
+    weights = np.tril(np.cumprod([1, *age[:-1]])[:, None] / gaps)
+    result[:, (next_slot - 1 - np.arange(count)) % _KEPT] = weights
+    return result

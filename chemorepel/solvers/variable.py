@@ -43,10 +43,10 @@ class Variable:
         return any(c is self.function or c is self._corners for c in form.coefficients())
 
     def derivative(self, form: ufl.Form) -> ufl.Form:
-        """The derivative of a linear form with respect to this variable."""
-        trial = fd.TrialFunction(self.space)
+        """The derivative of a functional or a linear form with respect to this variable."""
+        trial = (fd.TrialFunction if form.arguments() else fd.TestFunction)(self.space)
         result = ufl.derivative(form, self.function, trial)
-        if self._corners is not None:
+        if any(c is self._corners for c in form.coefficients()):
             mesh = self.space.mesh()
             x, vertices = ufl.SpatialCoordinate(mesh), CellVertices(mesh)
             at_corners = [

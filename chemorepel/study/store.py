@@ -20,7 +20,7 @@ from chemorepel.runtime.errors import InputError
 from chemorepel.verification.checks import LAW_LIMIT
 
 # The code that a history depends on. Checks, fits and figures are made anew from it each time.
-_NUMERICS = ("problem/*.py", "schemes/*.py", "solvers/*.py", "simulation/*.py")
+_NUMERICS = ("problem/*.py", "schemes/*.py", "solvers/*.py", "stepping/*.py", "simulation/*.py")
 _LOCATIONS = ("mesh", "scheme_file")  # these files count by their checksums
 _SEAL = "SHA256SUMS"
 

@@ -22,7 +22,7 @@ def _perform(scheme: str, case: str, options: dict[str, Any], folder: Path) -> l
         parameters = resolve(scheme, case, options)
         if store.key(parameters.record()) != folder.name:
             return ["failed", "the code or an input file changed meanwhile; run the study again"]
-        from chemorepel.simulation.loop import execute
+        from chemorepel.simulation.execution import execute
 
         run = execute(parameters)
         if run.status == "interrupted":

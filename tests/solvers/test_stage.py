@@ -105,11 +105,13 @@ def test_kernels_called_directly_agree_with_firedrake():
 
 
 def test_the_predictor_follows_a_smooth_curve_and_not_noise():
-    def error(curve):
-        predictor = Predictor(curve[0], Ranks(fd.COMM_SELF))
-        for x in curve[1:-1]:
-            predictor.record(x)
-        return np.abs(predictor.guess() - curve[-1]).max()
+    def error(times, curve):
+        predictor = Predictor(Ranks(fd.COMM_SELF))
+        for t, x in zip(times[:-1], curve, strict=False):
+            predictor.record(t, x)
+        return np.abs(predictor.guess(times[-1]) - curve[-1]).max()
 
-    assert error(np.exp(np.outer(np.arange(15) / 100, [1, -2]))) < 1e-11
-    assert error(np.random.default_rng(0).random((15, 50))) < 1
+    even, rng = np.arange(15) / 100, np.random.default_rng(0)
+    for times in (even, np.cumsum(rng.choice([0.005, 0.01, 0.02], 15))):
+        assert error(times, np.exp(np.outer(times, [1, -2]))) < 1e-9
+    assert error(even, rng.random((15, 50))) < 1

@@ -1,0 +1,82 @@
+"""Making a run: the time loop's history is kept, judged and stored."""
+
+import time
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+
+from chemorepel import __version__
+from chemorepel.report.runs import Run, save_run
+from chemorepel.runtime import files
+from chemorepel.runtime.backend import PETSc
+from chemorepel.runtime.progress import progress_bar
+from chemorepel.simulation.history import History
+from chemorepel.simulation.loop import Simulation
+from chemorepel.simulation.parameters import Parameters
+from chemorepel.simulation.snapshots import Snapshots
+from chemorepel.verification.checks import judge
+
+
+def execute(parameters: Parameters, folder: Path | None = None, progress: bool = False) -> Run:
+    """Make a run and judge it; with a folder, which must exist, also write its files."""
+    start = time.perf_counter()
+    simulation = Simulation(parameters)
+    d, facts = simulation.d, simulation.facts()
+    leader = d.mesh.comm.rank == 0
+    if d.warning and leader:
+        warnings.warn(d.warning, stacklevel=3)
+    snapshots = Snapshots(d, folder if parameters.snapshots else None)
+    rows = History()
+    clock = [time.perf_counter()] * 2  # after the first step, which factorises; and after the last
+    status = "finished"
+    with progress_bar(parameters.steps, "step", progress and leader) as bar:
+        try:
+            for step, row in enumerate(simulation.rows()):
+                rows.append(row)
+                if step in parameters.snapshots:
+                    snapshots.take(row["t"])
+                clock[min(step // 2, 1)] = time.perf_counter()
+                bar.update(min(step, 1))
+        except KeyboardInterrupt:
+            if not rows or not d.ranks.serial:
+                raise
+            status = "interrupted"
+    history = rows.table()
+    done = len(rows) - 1
+    reason = f"{status} after step {done}"
+    if status == "finished" and done < parameters.steps:
+        status = "unsolved"
+        reason = f"solver {parameters.solver} did not converge at step {done + 1}; try a smaller k"
+    t = done * parameters.k
+    if status != "interrupted":  # or else the fields are somewhere inside a step
+        snapshots.take(t, asked=False)
+        errors = simulation.manufactured.errors(t) if simulation.manufactured else {}
+        for column, error in errors.items():
+            history.loc[done, column] = error
+    info = {
+        "format": files.FORMAT,
+        "status": status,
+        "reason": reason,
+        "warning": d.warning,
+        "parameters": parameters.record(),
+        "facts": facts,
+        "timings": {
+            "total": time.perf_counter() - start,
+            "start_up": clock[0] - start,
+            "step": (clock[1] - clock[0]) / (done - 1) if done > 1 else None,
+        },
+        "versions": {
+            "chemorepel": __version__,
+            "firedrake": version("firedrake"),
+            "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+        },
+    }
+    fields = {name: unknown.now.function for name, unknown in d.unknowns.items()}
+    run = Run(history, judge(history, info), info, snapshots.arrays(), fields)
+    if folder and leader:
+        save_run(run, folder)
+        if parameters.snapshots:
+            from chemorepel.report.snapshots import draw_run  # matplotlib is slow to import
+
+            draw_run(run, folder)
+    return run

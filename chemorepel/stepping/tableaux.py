@@ -1,0 +1,38 @@
+"""Diagonally implicit Runge–Kutta methods. A new one is a line in `TABLEAUX`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+
+class Tableau:
+    """Yᵢ = y + k Σ aᵢⱼKⱼ and yⁿ = y + k Σ bᵢKᵢ, where Kᵢ is the slope at Yᵢ.
+
+    A quadratic energy then obeys E(yⁿ) − E(y) + k Σ bᵢ D(Yᵢ) + k² Σ mᵢⱼ E(Kᵢ,Kⱼ) = 0, with
+    mᵢⱼ = bᵢaᵢⱼ + bⱼaⱼᵢ − bᵢbⱼ.
+
+    Attributes
+    ----------
+    shares, gram
+        b and m for the differences Yᵢ − y in place of kKᵢ.
+    stable
+        Algebraic stability: b ≥ 0, and m is positive semidefinite. The energy then falls.
+    """
+
+    def __init__(self, a: Sequence[Sequence[float]], b: Sequence[float], order: int) -> None:
+        self.a, self.b, self.order = np.array(a, float), np.array(b, float), order
+        self.c = self.a.sum(axis=1)
+        weighted = self.b[:, None] * self.a
+        m, inverse = weighted + weighted.T - np.outer(b, b), np.linalg.inv(self.a)
+        self.shares, self.gram = self.b @ inverse, inverse.T @ m @ inverse
+        self.stable = bool(self.b.min() >= 0 and np.linalg.eigvalsh(m).min() >= -1e-14)
+        self.ends_at_last_stage = bool((self.a[-1] == self.b).all())
+        self.is_euler = self.a.tolist() == [[1]] and self.ends_at_last_stage
+
+    def growth(self, z: complex) -> complex:
+        """The stability function: what a step does to a solution of y′ = (z/k) y."""
+        stages = np.linalg.solve(np.eye(len(self.b)) - z * self.a, np.ones(len(self.b)))
+        return complex(1 + self.shares @ (stages - 1))
+
+
+TABLEAUX = {"euler": Tableau([[1]], [1], order=1)}
