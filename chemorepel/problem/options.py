@@ -140,7 +140,7 @@ OPTIONS = {
     "steps": Option(whole(1, MAX_STEPS), "N", "number of steps, in place of --t-end"),
     "eps": Option(_between(1e-100, 1), "EPS", "regularisation ε in (0,1), for us-eps"),
     "degree": Option(whole(1, 8), "M", "for uv: u is in P_M (default 1)"),
-    "v_degree": Option(whole(1, 16), "D", "for uv: v is in P_D (default 2M)"),
+    "v_degree": Option(whole(1, 16), "D", "v is in P_D (default 2M for uv, 1 for us and us-eps)"),
     "init": Option(_choice("lumped", "l2", "nodal"), "NAME", "lumped (default), l2 or nodal"),
     "solver": Option(_choice("auto", "newton", "picard"), "NAME", "auto (default), newton, picard"),
     "tol": Option(_between(0, 1), "TOL", "relative tolerance of a step (default 1e-10)"),

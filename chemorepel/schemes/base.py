@@ -130,6 +130,10 @@ class Scheme(ABC):
         """(S, R), if the scheme has a law δS + R ≤ 0."""
         return None
 
+    def mobility_tensor(self, s: Step) -> Expr | None:
+        """The cellwise constant matrix Λ ≈ u in the drift, if its eigenvalues are to be recorded."""
+        return None
+
     @property
     def variant(self) -> str:
         """The name in tables and legends."""

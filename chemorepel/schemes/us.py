@@ -1,4 +1,4 @@
-"""Scheme US: u in P1 and σ ≈ ∇v in vector P1; v in P1 is recovered afterwards.
+"""Scheme US: u in P1 and σ ≈ ∇v in vector P1; v is recovered afterwards.
 
     (δu,p) + (∇u,∇p) + (uσ,∇p) = 0
     (δσ,τ) + b(σ,τ) = 2(u∇u,τ)
@@ -9,6 +9,8 @@
 A reconstruction: the paper compares with US but defines it only in a companion paper.
 This is US_ε with the regularisation and the lumping taken out.
 """
+
+from dataclasses import dataclass
 
 from ufl import Form, curl, div, dot, dx, grad, inner
 from ufl.core.expr import Expr
@@ -22,13 +24,15 @@ def b(sigma: Expr, tau: Expr) -> Form:
     return (div(sigma) * div(tau) + rot + dot(sigma, tau)) * dx
 
 
+@dataclass(frozen=True)
 class US(Scheme):
     """P1 in u and σ ≈ ∇v: keeps a modified energy; u can go negative."""
 
     name = "us"
+    v_degree: int = 1  # the paper's section 5 has 2
 
     def fields(self) -> dict[str, Field]:
-        return {"u": Field(), "sigma": Field(), "v": Field()}
+        return {"u": Field(), "sigma": Field(), "v": Field(self.v_degree)}
 
     def equations(self, s: Step) -> dict[str, Form]:
         u, sigma, v, p, tau, q = s.u, s.sigma, s.v, s.p, s.tau, s.q
@@ -46,3 +50,7 @@ class US(Scheme):
 
     def proved(self, given: Hypotheses) -> dict[str, list[Hypothesis]]:
         return common_laws()
+
+    @property
+    def variant(self) -> str:
+        return self.name if self.v_degree == 1 else f"{self.name} (v in P{self.v_degree})"

@@ -67,24 +67,29 @@ def mobility(edges: list[Edge], u: Expr, eps: Expr) -> Expr:
 
 @dataclass(frozen=True)
 class USEps(Scheme):
-    """US, lumped and regularised: keeps a modified energy, and u ≥ 0 up to O(ε)."""
+    """US, lumped and regularised: keeps a modified energy, and ‖min(u,0)‖² is O(ε)."""
 
     name = "us-eps"
     eps: float = 1e-6
+    v_degree: int = 1  # lumped, as in the paper's section 4; or consistent, as with 2 in section 5
 
     def fields(self) -> dict[str, Field]:
-        return {"u": Field(lumped=True), "sigma": Field(), "v": Field(lumped=True, positive=True)}
+        v = Field(lumped=True, positive=True) if self.v_degree == 1 else Field(self.v_degree)
+        return {"u": Field(lumped=True), "sigma": Field(), "v": v}
 
     def equations(self, s: Step) -> dict[str, Form]:
         u, sigma, v, p, tau, q = s.u, s.sigma, s.v, s.p, s.tau, s.q
-        Lambda = mobility(s.edges, u, s.constant(self.eps))
+        Lambda, dx_v = self.mobility_tensor(s), s.lumped if self.v_degree == 1 else dx
         dx1 = dx(degree=1)  # exact, since Λ is constant on a cell
         return {
             "u": s.delta(u) * p * s.lumped + dot(grad(u) + Lambda * sigma, grad(p)) * dx1,
             "sigma": dot(s.delta(sigma), tau) * dx + b(sigma, tau)
             - 2 * dot(Lambda * grad(u), tau) * dx1,
-            "v": (s.delta(v) + v) * q * s.lumped + (dot(grad(v), grad(q)) - u**2 * q) * dx,
+            "v": (s.delta(v) + v) * q * dx_v + (dot(grad(v), grad(q)) - u**2 * q) * dx,
         }  # fmt: skip
+
+    def mobility_tensor(self, s: Step) -> Expr:
+        return mobility(s.edges, s.u, s.constant(self.eps))
 
     def energy(self, s: Step) -> Form:
         return s.u**2 / 2 * s.lumped + s.sigma**2 / 4 * dx
@@ -99,11 +104,16 @@ class USEps(Scheme):
 
     def proved(self, given: Hypotheses) -> dict[str, list[Hypothesis]]:
         small = Hypothesis(self.eps < math.exp(-2), "ε < exp(−2)")
+        lumped = Hypothesis(self.v_degree == 1, "v in lumped P1")
         return common_laws() | {
             "entropy_law": [given.m_matrix],
-            "positivity_v": [given.m_matrix, given.v0_nonnegative],
+            "positivity_v": [given.m_matrix, given.v0_nonnegative, lumped],
             "approximate_positivity": [given.m_matrix, small],
         }
+
+    @property
+    def variant(self) -> str:
+        return self.name if self.v_degree == 1 else f"{self.name} (v in P{self.v_degree})"
 
     def resolution(self, u: np.ndarray) -> np.ndarray:
         """du/clip(u) is the change of F′(u): it sees errors near zero that no L² norm does."""

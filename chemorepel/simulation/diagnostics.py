@@ -4,14 +4,18 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import ufl
 
+from chemorepel.runtime.backend import fd
 from chemorepel.simulation.discretisation import Discretisation
 from chemorepel.simulation.functionals import Quantity, Sample
 from chemorepel.simulation.laplacian import Laplacian
 from chemorepel.simulation.laws import Laws, Row
+from chemorepel.solvers.assembly import Assembler
 from chemorepel.stepping.stepper import Move
 from chemorepel.stepping.tableaux import Tableau
 
+_NOW_AND_THEN = 50  # steps between measures that cost a kernel and say much the same each time
 _ROUND_OFF = 1e-15  # of a nodal value, relative to the largest
 
 
@@ -34,6 +38,12 @@ class Diagnostics:
         ]
         self._laplacian_v = Quantity(d.laplacian_v, None, ranks, d.v.own_mass)
         self._laplacian = Laplacian(d, d.v.field.lumped)
+        self._consistent = Laplacian(d, False) if d.v.field.lumped else None
+        self._mobility = None
+        if (tensor := d.scheme.mobility_tensor(d.step)) is not None:
+            test = fd.TestFunction(fd.TensorFunctionSpace(d.mesh, "DG", 0))
+            form = ufl.inner(tensor, test) / ufl.CellVolume(d.mesh) * ufl.dx(degree=0)
+            self._mobility = Assembler(form)
         self._laws = Laws(d, tableau, [*self._fields, self._laplacian_v])
         self.volume = float(ranks.sum(d.u.weights.sum()))
         self.m0 = ranks.dot(d.u.weights, d.u.now.values) / self.volume
@@ -57,14 +67,21 @@ class Diagnostics:
             end = self._sample(t, -1)
         self._latest = _, row, energy = self._measure(end)
         row |= {"step": step, "t": t, "iterations": 0}
+        if self._mobility and step % _NOW_AND_THEN == 0:
+            size = d.mesh.geometric_dimension
+            values = np.linalg.eigvalsh(self._mobility.vector().reshape(-1, size, size))
+            row |= {"min_mobility": d.ranks.min(values), "max_mobility": d.ranks.max(values)}
         if move is None:
             rates = laws.rates(end)
             return row | {"dissipation": rates.dissipation, "production": rates.production}
-        start, model = self._start, d.model
-        signal = model.d_v * end["laplacian_v"].square(d.v.own_mass)
-        signal += model.alpha * end["v"].square(d.v.stiffness)
-        rate = model.d_u * end["u"].square(d.u.stiffness) + model.weight * signal
-        row["energy_residual"] = (energy - start.energy).sum() / move.k + rate
+        start, model, v = self._start, d.model, end["v"]
+        rest = (energy - start.energy).sum() / move.k + model.d_u * end["u"].square(d.u.stiffness)
+        own = consistent = row["laplacian_v"]
+        if self._consistent:
+            consistent = -d.ranks.dot(self._consistent(v, t, -1), v.times(d.v.stiffness))
+        for column, square in (("energy_residual", own), ("energy_residual_l2", consistent)):
+            row[column] = rest + model.weight * (model.d_v * square + model.alpha * row["grad_v"])
+        row["k"] = move.k
         return row | laws.step(move, stages, (start.sample, end), (start.row, row))
 
     def _sample(self, t: float, stage: int) -> Sample:
@@ -91,6 +108,8 @@ class Diagnostics:
             "dist_u_gradv": u2 + volume * (u.mean - self.m0) ** 2 + grad_v2,
             "dist_v": v.square(d.v.mass) + volume * (v.mean - d.model.steady_signal(self.m0)) ** 2,
             "negative_part": ranks.dot(negative, d.u.mass(negative)) if min_u < 0 else 0.0,
+            "grad_v": grad_v2,
+            "laplacian_v": sample["laplacian_v"].square(d.v.own_mass),
             "signal": volume * v.mean,
             "rayleigh_u": u.square(d.u.stiffness) / u2 if u2 > 0 else math.nan,
             "round_off": _ROUND_OFF**2 * volume * sizes,

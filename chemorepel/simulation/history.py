@@ -7,7 +7,7 @@ import pandas as pd
 _FIRST = (
     "step t mass min_u max_u min_v max_v energy scheme_energy energy_residual energy_law_defect "
     "dist_u_gradv dist_v negative_part iterations scheme_dist signal production dissipation "
-    "rayleigh_u round_off"
+    "rayleigh_u round_off k"
 ).split()
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from chemorepel.runtime.errors import InputError
 from chemorepel.simulation.discretisation import Discretisation
-from chemorepel.simulation.functionals import Functional, Quantity, Sample
+from chemorepel.simulation.functionals import Functional, Quantity, Sample, Square
 from chemorepel.stepping.stepper import Move
 from chemorepel.stepping.tableaux import Tableau
 from chemorepel.verification.checks import LAW_LIMIT
@@ -34,6 +34,10 @@ class Laws:
         self._entropy = [Functional(form, fields) for form in scheme.entropy_law(s) or ()]
         if self.energy.rest:
             raise InputError(f"scheme {scheme.name}: energy() must be a sum of one-field squares")
+        # What turns a lumped |u|ₕ in the energy into the L² norm.
+        lumped = [q for q in self.energy.squares if d.u.field.lumped and q.operator is d.u.own_mass]
+        self._unlumping = [(q, -1) for q in lumped]
+        self._unlumping += [(Square("u", q.factor, d.u.mass, d.ranks), 1) for q in lumped]
         diagonals = [a.matrix.getDiagonal().array for a in (d.v.stiffness, d.v.mass)]
         self.roughest = d.ranks.max(diagonals[0] / diagonals[1])  # ∼ 1/h²
 
@@ -57,9 +61,9 @@ class Laws:
         (start, end), (last, row), k, b = samples, rows, move.k, self._tableau.b
         dissipation, production, entropy_rate = b @ [stage[1:] for stage in stages]
         inner = [stage.sample for stage in stages]
+        gram = self._tableau.gram
         change, numerical = (
-            sum(s.increments(start, inner, end, self._tableau.gram) for s in self.energy.squares)
-            / k
+            sum(s.increments(start, inner, end, gram) for s in self.energy.squares) / k
         )
         # By Cauchy–Schwarz, what round-off in the nodal values can do to δE and to D.
         in_energy = max(row["round_off"], last["round_off"])
@@ -72,6 +76,9 @@ class Laws:
             "production": production,
             "energy_law_defect": abs(_defect([change, numerical, dissipation], noise)),
         }
+        result["energy_law_l2"] = change + numerical + dissipation
+        for square, sign in self._unlumping:
+            result["energy_law_l2"] += sign * square.increments(start, inner, end, gram).sum() / k
         if self._entropy:
             noise = 1e-13 * (abs(row["entropy"]) + abs(row["mass"])) / k
             terms = [(row["entropy"] - last["entropy"]) / k, entropy_rate]

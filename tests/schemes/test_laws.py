@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from chemorepel import simulate
+from chemorepel.runtime.backend import fd
 from chemorepel.schemes import BUILT_IN
 
 DIMENSIONS = [
@@ -78,3 +79,25 @@ def test_uv_sg_stays_positive_from_vanishing_data_and_huge_jumps(k, v0):
     run = simulate("uv-sg", u0="10*max(0, 1 - x)", v0=v0, cells=12, k=k, steps=6)
     assert run.ok and run.history["min_u"].iloc[0] == 0
     assert (run.history["min_u"] >= -1e-13 * run.history["max_u"]).all()
+
+
+@pytest.mark.xdist_group("2d")
+def test_the_recovery_of_v_leaves_u_alone_and_changes_the_residual():
+    lumped, p2 = (simulate("us-eps", "energy", cells=12, steps=5, v_degree=n) for n in (1, 2))
+    assert p2.ok and p2.info["parameters"]["variant"] == "us-eps (v in P2)"
+    assert p2.checks.set_index("check")["kind"]["positivity_v"] == "observed"
+    a, b = lumped.history.iloc[1:], p2.history.iloc[1:]
+    assert list(a["min_u"]) == pytest.approx(list(b["min_u"]))
+    assert b["energy_residual_l2"].equals(b["energy_residual"])
+    assert (a["energy_residual_l2"] > a["energy_residual"] + 1).all()  # lumping lowers ‖Δₕv‖
+    assert 1e-5 <= lumped.history["min_mobility"][0] < lumped.history["max_mobility"][0] < 10.01
+
+
+@pytest.mark.xdist_group("2d")
+def test_the_law_in_l2_norms_is_what_its_terms_add_up_to():
+    run = simulate("us-eps", "energy", cells=12, steps=1, snapshots=[0])
+    h, u, k = run.history, run.snapshots["u"], 1e-4
+    space = run.fields["u"].function_space()
+    old, new = (fd.Function(space, val=values) for values in u)
+    lumping = [new * (new - old) / k * m for m in (fd.dx, fd.dx(scheme="KMV", degree=1))]
+    assert h["energy_law_l2"][1] == pytest.approx(fd.assemble(lumping[0] - lumping[1]), rel=1e-7)
