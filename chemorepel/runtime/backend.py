@@ -3,11 +3,13 @@
 import gc
 import signal
 import sys
+import warnings
 from contextlib import suppress
 
-from chemorepel.runtime import launch
+from chemorepel.runtime import files, launch
 
 launch.use_one_thread()
+files.check_kernel_cache()
 _arguments, sys.argv = sys.argv, sys.argv[:1]  # PETSc would take our flags for its own
 gc.disable()
 try:
@@ -25,5 +27,7 @@ with suppress(ValueError):  # only the main thread may
     signal.signal(
         signal.SIGPIPE, signal.SIG_IGN
     )  # as in Python; PETSc would abort on a closed pipe
+if (_message := launch.unjoined(MPI.COMM_WORLD.size)) and launch.rank() == 0:
+    warnings.warn(_message, stacklevel=2)
 
 __all__ = ["FIAT", "MPI", "PETSc", "compile_global_kernel", "fd", "get_assembler"]

@@ -5,6 +5,8 @@ from __future__ import annotations
 import codecs
 import os
 import re
+import sys
+import tempfile
 import tomllib
 import uuid
 from pathlib import Path
@@ -83,6 +85,23 @@ def make_folder(path: Path) -> None:
         raise InputError(f"cannot make {path} ({error.strerror}); choose another --out") from None
     if not os.access(path, os.W_OK):
         raise InputError(f"cannot write in {path}; choose another --out")
+
+
+def check_kernel_cache() -> None:
+    """Refuse to start if Firedrake could not keep its compiled kernels where it is going to."""
+    default = Path(sys.prefix if os.access(sys.prefix, os.W_OK) else Path.home(), ".cache")
+    root = Path(os.environ.get("FIREDRAKE_CACHE_DIR", default))
+    parts = {"PYOP2_CACHE_DIR": "pyop2", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR": "tsfc"}
+    for name, part in (parts | {"XDG_CACHE_HOME": ""}).items():
+        folder = Path(os.environ.get(name, root / part))
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            raise InputError(
+                f"cannot keep compiled kernels in {folder} ({error.strerror}); set "
+                f"{name if name in os.environ else 'FIREDRAKE_CACHE_DIR'} to a writable folder"
+            ) from None
 
 
 def write(path: Path, content: str | bytes) -> None:

@@ -1,8 +1,19 @@
 """What the environment says of this process, read without starting MPI."""
 
+import math
 import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
 
-_MPI_PREFIXES = ("OMPI_", "OPAL_", "ORTE_", "PRTE_", "PMI_", "PMIX_", "HYDRA_", "SLURM_")
+# What a launcher sets to make a process a rank. The rest of OMPI_*, OPAL_* and so on is the site's.
+_RANK_MARKS = re.compile(
+    r"OMPI_(COMM_WORLD_.*|WORLD_.*|UNIVERSE_SIZE|.*APP_CTX.*|FIRST_RANKS|COMMAND|ARGV|FILE_LOCATION)"
+    r"|OMPI_MCA_(pmix|ess|ess_base_(jobid|vpid)|initial_wdir|num_procs|orte_(ess_.*|.*_uri|app_num"
+    r"|num_nodes|.*launch|precondition_transports|.*_session_dir))|PRTE_LAUNCHED"
+    r"|PMI_.*|PMIX_(?!MCA_|.*PREFIX).*|HYDRA_CONTROL_FD|MPI_LOCAL(NRANKS|RANKID)"
+    r"|SLURM_(PROCID|LOCALID|GTIDS|STEP.*|SRUN_COMM_.*|PMIX?_.*)"
+)
 
 
 def _count(*names: str, default: int) -> int:
@@ -23,7 +34,48 @@ def ranks() -> int:
 def machines() -> int:
     """How many machines the ranks are spread over."""
     here = _count("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", default=ranks())
-    return _count("SLURM_STEP_NUM_NODES", default=max(1, ranks() // here))
+    return min(ranks(), _count("SLURM_STEP_NUM_NODES", default=max(1, ranks() // here)))
+
+
+def unjoined(size: int) -> str:
+    """A message if several tasks were launched, and yet MPI has this one alone; else nothing."""
+    by_srun = ["SLURM_STEP_NUM_TASKS"] * ("SLURM_PTY_PORT" not in os.environ)  # a shell is one task
+    tasks = _count("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", *by_srun, default=1)
+    return (size == 1 < tasks) * (
+        f"{tasks} tasks were launched, but MPI does not join them, so each would do all the work; "
+        "use srun --mpi=pmix, or the mpiexec that Firedrake was built with"
+    )
+
+
+def cores(root: Path = Path("/")) -> int:
+    """How many cores this process may use, by its affinity and the CPU quotas above it."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    quotas = [*_limits(root, "cpu", "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us")]
+    return min([count or 1, *(math.ceil(q[0] / q[1]) for q in quotas if len(q) > 1)])
+
+
+def memory(root: Path = Path("/")) -> int:
+    """The bytes that this process may use: the machine's, the container's or the job's."""
+    total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    limits = _limits(root, "memory", "memory.max", "memory.limit_in_bytes")
+    return min([total, *(limit[0] for limit in limits)])
+
+
+def _limits(root: Path, controller: str, *names: str) -> Iterator[list[int]]:
+    """The numbers in these files, for each control group (v1 or v2) above us that sets a limit."""
+
+    def text(path: Path) -> str:
+        return path.read_text() if os.access(path, os.R_OK) else ""
+
+    for line in text(root / "proc/self/cgroup").splitlines():
+        _, controllers, group = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            mount = root / "sys/fs/cgroup" / (controllers and controller)
+            # A container may see only the top of this path, which is then its own group.
+            for folder in (own := Path(group.lstrip("/")), *own.parents):
+                words = " ".join(text(mount / folder / name) for name in names).split()
+                if words and all(map(str.isdigit, words)):  # no limit is "max" or -1
+                    yield list(map(int, words))
 
 
 def use_one_thread() -> None:
@@ -34,5 +86,6 @@ def use_one_thread() -> None:
 
 def clean_environment() -> dict[str, str]:
     """The environment for a child that must not take itself for a rank of this MPI job."""
-    kept = {name: v for name, v in os.environ.items() if not name.startswith(_MPI_PREFIXES)}
+    launched = {"OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_STEP_ID"} & set(os.environ)
+    kept = {n: v for n, v in os.environ.items() if not (launched and _RANK_MARKS.fullmatch(n))}
     return kept | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}

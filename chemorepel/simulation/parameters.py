@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -85,12 +84,7 @@ def applies(key: str, scheme: type[Scheme]) -> bool:
     return key in own_options(scheme) or (key in options.OPTIONS and not special)
 
 
-def machine_memory() -> float:
-    """The bytes that this machine, or this container, has."""
-    total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    limit = Path("/sys/fs/cgroup/memory.max")
-    text = limit.read_text().strip() if os.access(limit, os.R_OK) else ""
-    return min(total, int(text)) if text.isdigit() else total
+machine_memory = launch.memory
 
 
 def resolve(
@@ -173,7 +167,7 @@ def _snapshots(merged: dict[str, Any], steps: int) -> tuple[int, ...]:
 
 
 def _check_size(parameters: Parameters) -> None:
-    needed, available = parameters.memory(), machine_memory() * launch.machines()
+    needed, available = parameters.memory(), launch.memory() * launch.machines()
     if needed > available:
         unknowns = sum(count for count, _ in parameters.sizes())
         raise InputError(

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from chemorepel.runtime import launch
+from chemorepel.runtime.errors import InputError
 
 _workers: dict[threading.Thread, subprocess.Popen[bytes]] = {}
 
@@ -56,6 +57,8 @@ def _stop(thread: threading.Thread) -> None:
 @contextmanager
 def local(count: int) -> Iterator[Executor]:
     """An executor for `perform` with so many workers."""
+    if message := launch.unjoined(launch.ranks()):
+        raise InputError(message)
     threads: list[threading.Thread] = []
     pool = ThreadPoolExecutor(count, initializer=lambda: threads.append(threading.current_thread()))
     try:
@@ -73,8 +76,11 @@ def local(count: int) -> Iterator[Executor]:
 @contextmanager
 def cluster() -> Iterator[Executor | None]:
     """An executor for `perform` on rank 0. The other ranks serve it, and then get None."""
+    from mpi4py import MPI
     from mpi4py.futures import MPICommExecutor
 
+    if message := launch.unjoined(MPI.COMM_WORLD.size):
+        raise InputError(message)
     try:
         with MPICommExecutor() as pool:
             try:
