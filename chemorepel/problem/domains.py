@@ -14,10 +14,11 @@ from chemorepel.runtime.errors import InputError, about
 
 @dataclass(frozen=True)
 class Box:
-    """[0, L₁] × … with `counts` intervals along its sides, cut into simplices."""
+    """`origin` + [0, L₁] × … with `counts` intervals along its sides, cut into simplices."""
 
     lengths: tuple[float, ...]
     counts: tuple[int, ...]
+    origin: tuple[float, ...]
 
     @property
     def dimension(self) -> int:
@@ -29,13 +30,16 @@ class Box:
 
     def samples(self) -> np.ndarray:
         """Points for a first look at the data, one row a coordinate."""
-        axes = [np.linspace(0, length, 41) for length in self.lengths]
+        axes = [
+            np.linspace(a, a + side, 41) for a, side in zip(self.origin, self.lengths, strict=True)
+        ]
         return np.reshape(np.meshgrid(*axes), (self.dimension, -1))
 
     def record(self) -> dict[str, Any]:
         h = self.lengths[0] / self.counts[0]
         return {
             "box": list(self.lengths),
+            **({"origin": list(self.origin)} if any(self.origin) else {}),
             "cells": self.counts[0],
             "h": h,
             "cells_per_side": list(self.counts),
@@ -108,7 +112,7 @@ def from_options(given: dict[str, Any]) -> Domain:
         raise InputError("refine applies to a mesh file only; for a box, raise cells")
     if mesh is None:
         return _box(given)
-    for key in ("box", "cells", "h"):
+    for key in ("box", "origin", "cells", "h"):
         if key in given:
             raise InputError(f"{key} does not go with mesh; drop one (refine makes a mesh finer)")
     if not isinstance(mesh, Path):
@@ -126,4 +130,9 @@ def _box(given: dict[str, Any]) -> Box:
     h = given.get("h") or lengths[0] / given["cells"]
     if "h" in given and not all(options.multiple(length, h) for length in lengths):
         raise InputError(f"h = {h:g} does not divide every side of the box; give cells instead")
-    return Box(lengths, tuple(max(1, round(length / h)) for length in lengths))
+    origin = given.get("origin", (0.0,) * len(lengths))
+    if len(origin) != len(lengths):
+        raise InputError(f"origin needs {len(lengths)} number(s), one for each side of the box")
+    if (np.abs(origin) > 1e4 * np.array(lengths)).any():
+        raise InputError("origin is over 10,000 sides from 0, which costs digits; shift the data")
+    return Box(lengths, tuple(max(1, round(length / h)) for length in lengths), origin)

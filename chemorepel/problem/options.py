@@ -16,6 +16,8 @@ from chemorepel.runtime.errors import InputError, about, brief, unknown
 
 def number(value: Any) -> float:
     """A finite number, given as one or as text such as ``1/20``."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
     if isinstance(value, str) and value.strip().lower().lstrip("+-") not in ("inf", "nan"):
         value = expressions.parse(value).tree
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -59,7 +61,8 @@ def _choice(*names: str) -> Callable[[Any], str]:
 
 def _several(one: Callable[[Any], float], least: int, most: int) -> Callable[[Any], tuple]:
     def check(value: Any) -> tuple[float, ...]:
-        items = list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
+        items = value.tolist() if isinstance(value, np.ndarray) else value
+        items = items if isinstance(items, list | tuple) else [items]
         if not least <= len(items) <= most:
             raise InputError(f"takes {least} to {most} numbers, not {len(items)}")
         return tuple(map(one, items))
@@ -67,10 +70,19 @@ def _several(one: Callable[[Any], float], least: int, most: int) -> Callable[[An
     return check
 
 
+def _box(value: Any) -> tuple[float, ...]:
+    ends = _several(number, 1, 1000)(value)
+    low, sides = ends[::2], np.subtract(ends[1::2], ends[:-1:2])
+    if (len(ends) in (4, 6) or (len(ends) == 2 and ends[0] <= 0)) and (sides > 0).all():
+        box, origin = (" ".join(f"{x:.12g}" for x in xs) for xs in (sides, low))
+        raise InputError(f"takes side lengths, not intervals; give --box {box} --origin {origin}")
+    return _several(_LENGTH, 1, 3)(ends)
+
+
 def _formula(value: Any) -> expressions.Expression:
     if isinstance(value, expressions.Expression):
         return value
-    if not isinstance(value, str | numbers.Real):
+    if not isinstance(value, str | numbers.Real | np.ndarray):
         raise InputError(f"expected a formula as text, not {brief(value)}")
     return expressions.parse(value if isinstance(value, str) else repr(number(value)))
 
@@ -130,7 +142,8 @@ OPTIONS = {
     "v0": Option(_data, "EXPR", "initial signal, in x, y, z"),
     "exact_u": Option(_exact, "EXPR", "manufactured u, in x, y, z, t; adds sources and errors"),
     "exact_v": Option(_exact, "EXPR", "manufactured v"),
-    "box": Option(_several(_LENGTH, 1, 3), "L", "the box's side lengths, one a dimension", True),
+    "box": Option(_box, "L", "the box's side lengths, one a dimension", True),
+    "origin": Option(_several(number, 1, 3), "X", "the box's lowest corner (default 0)", True),
     "mesh": Option(_mesh, "FILE", "a Gmsh or FreeFem mesh, in place of the box"),
     "cells": Option(whole(1, 10**9), "N", "cells along the box's first side"),
     "h": Option(_LENGTH, "H", "leg of a cell, such as 1/20, in place of --cells"),
@@ -153,7 +166,8 @@ OPTIONS = {
 # Setting the key withdraws these from an earlier layer, such as the case.
 _REPLACES = {
     "cells": ["h"], "h": ["cells"], "steps": ["t_end"], "t_end": ["steps"],
-    "box": ["mesh", "refine"], "mesh": ["box", "cells", "h"], "exact_u": ["u0"], "exact_v": ["v0"],
+    "box": ["mesh", "refine"], "mesh": ["box", "origin", "cells", "h"],
+    "exact_u": ["u0"], "exact_v": ["v0"],
 }  # fmt: skip
 
 
@@ -164,6 +178,7 @@ def convert(given: Mapping[str, Any], others: Collection[str] = ()) -> dict[str,
         if key not in OPTIONS and key not in others:
             raise unknown("option", key, [*OPTIONS, *others])
         if value is not None:
+            value = value.item() if isinstance(value, np.generic) else value
             with about(key):
                 result[key] = OPTIONS[key].convert(value) if key in OPTIONS else value
     return result

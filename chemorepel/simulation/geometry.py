@@ -1,5 +1,6 @@
 """Building the mesh, and finding out what the theorems need to know of it."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,10 @@ def build(domain: Domain) -> Any:
     if isinstance(domain, FiredrakeMesh):
         return domain.mesh
     if isinstance(domain, Box):
-        sizes = (*domain.counts, *domain.lengths)
-        if domain.dimension == 2:
-            return fd.RectangleMesh(*sizes, diagonal="right")
-        return (fd.IntervalMesh if domain.dimension == 1 else fd.BoxMesh)(*sizes)
+        make = [fd.IntervalMesh, partial(fd.RectangleMesh, diagonal="right"), fd.BoxMesh]
+        mesh = make[domain.dimension - 1](*domain.counts, *domain.lengths)
+        mesh.coordinates.dat.data_with_halos[:] += domain.origin
+        return mesh
     plex = fd.mesh.plex_from_cell_list(
         domain.dimension, domain.cells, domain.points, MPI.COMM_WORLD
     )

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from chemorepel import InputError
@@ -10,6 +11,19 @@ def test_options_replace_their_counterparts_in_the_case():
     record = resolve("us-eps", "positivity", {"h": "1/10", "steps": 7, "box": [2, 1]}).record()
     assert (record["cells"], record["t_end"], record["eps"]) == (20, 7e-5, 1e-6)
     assert resolve("uv", "energy", {"degree": 3}).record()["v_degree"] == 6
+
+
+def test_the_origin_is_recorded_unless_it_is_zero():
+    shifted = {"u0": "-x", "v0": 1, "origin": [-2, 1]}
+    assert resolve("uv", "energy", shifted).record()["origin"] == [-2, 1]
+    assert "origin" not in resolve("uv", "energy", {"origin": [0, 0]}).record()
+
+
+def test_numpy_scalars_are_numbers():
+    plain = {"cells": 4, "k": 0.5, "steps": 2, "u0": 3, "box": 2, "v0": 1.5, "degree": 2}
+    for wrap in (np.array, np.float32, lambda value: np.array([value])[0]):
+        given = {key: wrap(value) for key, value in plain.items()}
+        assert resolve("uv", "energy", given).record() == resolve("uv", "energy", plain).record()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
@@ -31,6 +45,8 @@ def test_a_case_finds_its_mesh_beside_itself(write, root):
     [
         (CASE + "celsl = 3", "did you mean 'cells'"),
         (CASE + "cells = 3", "exactly one of cells and h"),
+        (CASE + "origin = 1", "origin needs 2"),
+        (CASE.replace("[2, 1]", "[-0.5, 0.5, 1, 3]"), "--box 1 2 --origin -0.5 1"),
         (CASE + "t_end = 1", "given twice"),
         (CASE + "format = 2", "upgrade chemorepel"),
         (CASE + "tol = 1/20", "straight quotes"),
