@@ -54,6 +54,7 @@ class MeshFile:
     points: np.ndarray
     cells: np.ndarray
     refine: int
+    notes: tuple[str, ...]  # on what is odd in the file, or ignored
 
     @property
     def dimension(self) -> int:
@@ -117,8 +118,9 @@ def from_options(given: dict[str, Any]) -> Domain:
             raise InputError(f"{key} does not go with mesh; drop one (refine makes a mesh finer)")
     if not isinstance(mesh, Path):
         return FiredrakeMesh(mesh)
+    notes: list[str] = []
     with about(mesh):
-        return MeshFile(mesh, *mesh_files.read(mesh), given.get("refine", 0))
+        return MeshFile(mesh, *mesh_files.read(mesh, notes), given.get("refine", 0), tuple(notes))
 
 
 def _box(given: dict[str, Any]) -> Box:

@@ -144,7 +144,7 @@ OPTIONS = {
     "exact_v": Option(_exact, "EXPR", "manufactured v"),
     "box": Option(_box, "L", "the box's side lengths, one a dimension", True),
     "origin": Option(_several(number, 1, 3), "X", "the box's lowest corner (default 0)", True),
-    "mesh": Option(_mesh, "FILE", "a Gmsh or FreeFem mesh, in place of the box"),
+    "mesh": Option(_mesh, "FILE", "a mesh file (Gmsh, FreeFem, XDMF, …), in place of the box"),
     "cells": Option(whole(1, 10**9), "N", "cells along the box's first side"),
     "h": Option(_LENGTH, "H", "leg of a cell, such as 1/20, in place of --cells"),
     "refine": Option(whole(0, 20), "N", "uniform refinements of a mesh file (default 0)"),

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -89,3 +90,9 @@ def clean_environment() -> dict[str, str]:
     launched = {"OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_STEP_ID"} & set(os.environ)
     kept = {n: v for n, v in os.environ.items() if not (launched and _RANK_MARKS.fullmatch(n))}
     return kept | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+
+def child_environment() -> dict[str, str]:
+    """The same for a Python that must import this very package, wherever the present folder is."""
+    path = os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, sys.path)])
+    return clean_environment() | {"PYTHONPATH": path}

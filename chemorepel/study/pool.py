@@ -5,7 +5,6 @@ thread or rank never computes: it hands the run to its own worker, which outlive
 """
 
 import json
-import os
 import pickle
 import subprocess
 import sys
@@ -13,7 +12,6 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import Any
 
 from chemorepel.runtime import launch
@@ -27,13 +25,11 @@ def perform(*task: Any) -> tuple[str, str]:
     thread = threading.current_thread()
     if thread not in _workers or _workers[thread].poll() is not None:
         _stop(thread)
-        # The worker must import this very package, wherever the present folder is.
-        path = os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, sys.path)])
         _workers[thread] = subprocess.Popen(
             [sys.executable, "-P", "-m", "chemorepel.study.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=launch.clean_environment() | {"PYTHONPATH": path},
+            env=launch.child_environment(),
             start_new_session=True,  # Ctrl-C goes to the study, which ends its workers
         )
     worker = _workers[thread]

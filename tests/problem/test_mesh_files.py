@@ -1,5 +1,8 @@
+import gzip
 import struct
+from pathlib import Path
 
+import meshio
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -48,7 +51,9 @@ def gmsh4(order=""):
 
 
 FREEFEM = b"4 2 1\n0 0 1\n2 0 1\n2 1 1\n0 1 1\n1 2 3 0\n1 4 3 0\n1 2 1\n"
-TEXT = {"gmsh2": gmsh2(), "gmsh4": gmsh4(), "freefem": FREEFEM}
+MEDIT = b"""MeshVersionFormatted 1 Dimension 2 # Vertices
+Vertices 4\n0 0 1\n2.0E0 0 1\n2 1 1\n0 1 1\nCorners 1 1 Triangles\n2\n1 2 3 0\n1 4 3 0\nEnd\n"""
+TEXT = {"gmsh2": gmsh2(), "gmsh4": gmsh4(), "freefem": FREEFEM, "medit": MEDIT}
 FILES = TEXT | {f"{make.__name__}{o}": make(order=o) for make in (gmsh2, gmsh4) for o in "<>"}
 for name, content in TEXT.items():
     windows = content.decode().replace("\n", "\r\n")
@@ -88,7 +93,8 @@ BAD = {
     "fewer entries": b"4000000000000 2 1\n0 0 1\n",
     "version 2.2 or 4.1": gmsh4().replace(b"4.1", b"4.0"),
     "parametric nodes": gmsh2().replace(b"Nodes", b"ParametricNodes"),
-    "neither": b"solid cube\n",
+    "known format": b"solid cube\n",
+    "Medit: .* quadrilaterals": MEDIT.replace(b"Corners 1 1", b"Quadrilaterals 1 1 2 3 4 0"),
 }
 
 
@@ -98,7 +104,7 @@ def test_a_bad_mesh_is_refused(write, message):
         mesh_files.read(write("bad.msh", BAD[message]))
 
 
-@pytest.mark.parametrize("name", list(FILES)[:7])
+@pytest.mark.parametrize("name", list(FILES)[:8])
 def test_every_truncation_is_refused(write, name):
     for length in range(len(FILES[name]) - 1):
         with pytest.raises(InputError):
@@ -109,7 +115,7 @@ JUNK = st.binary(max_size=8) | st.sampled_from([b"-1 ", b"1e99 ", b"nan ", b"9" 
 
 
 @settings(max_examples=600)
-@given(st.sampled_from(list(FILES.values())[:7]), st.integers(0, 400), st.integers(0, 8), JUNK)
+@given(st.sampled_from(list(FILES.values())[:8]), st.integers(0, 400), st.integers(0, 8), JUNK)
 def test_a_damaged_file_gives_a_mesh_or_one_line(write, content, start, length, junk):
     start %= len(content)
     try:
@@ -120,3 +126,81 @@ def test_a_damaged_file_gives_a_mesh_or_one_line(write, content, start, length, 
         assert len(str(error).splitlines()) == 1
     else:
         assert np.isfinite(points).all() and cells.max() == len(points) - 1
+
+
+def measure(path):
+    points, cells = mesh_files.read(path, notes := [])
+    edges = points[cells[:, 1:]] - points[cells[:, :1]]
+    return np.abs(np.linalg.det(edges)).sum() / [1, 2, 6][points.shape[1] - 1], "; ".join(notes)
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "note"),
+    [
+        ("ff2d.mesh", 2, ""),
+        ("ff3d.mesh", 2, ""),
+        ("netgen2d.msh", 1, ""),
+        ("rect.node", 2, ""),
+        ("order2.msh", 2, "higher order"),
+        ("side-drawn-twice.msh", 2, "inner wall at (1, "),
+    ],
+)
+def test_files_that_other_programs_wrote(root, name, size, note):
+    found, notes = measure(root / "tests/data/meshes" / name)
+    assert found == pytest.approx(size, rel=1e-12) and note in notes and bool(notes) == bool(note)
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("xz.msh", "lie in xz"), ("only_bottom_line.msh", "only 1D cells")]
+)
+def test_a_refusal_names_the_cause(root, name, cause):
+    with pytest.raises(InputError, match=f"read as Gmsh: .*{cause}"):
+        mesh_files.read(root / "tests/data/meshes" / name)
+
+
+NOTED = {
+    "Periodic is ignored": gmsh2() + b"$Periodic\n1\n1 2 4\n0\n$EndPeriodic\n",
+    "problem is 1D": gmsh2(POINTS[:2], [], kind=1),
+    "problem is 2D": gmsh2([(x, y, 1) for x, y, _ in POINTS]),
+    "inner wall": gmsh2([*POINTS, (0.6, 0.3, 0)], [(1, 2, 3), (1, 5, 4), (5, 3, 4)]),
+}
+
+
+@pytest.mark.parametrize("note", NOTED)
+def test_what_is_odd_or_ignored_is_noted(write, note):
+    assert note in measure(write("a.msh", NOTED[note]))[1]
+
+
+def written(name, kind=None, cell="triangle", **options):
+    cells = np.array(CELLS if cell == "triangle" else [(1, 2, 3, 4)]) - 1
+    meshio.write(name, meshio.Mesh(np.array(POINTS, float), [(cell, cells)]), kind, **options)
+    return Path(name)
+
+
+@pytest.mark.parametrize("name", ["a.xdmf", "a.vtu", "a.vtk", "a.msh"])
+def test_the_formats_that_meshio_reads(name):
+    assert measure(written(name)) == (2, "")
+
+
+def test_a_packed_file_and_one_with_tags_from_fenics(write):
+    assert measure(write("a.xml.gz", gzip.compress(written("a.xml").read_bytes()))) == (2, "")
+    text = written("a.xdmf", data_format="XML").read_text()
+    assert measure(write("a.xdmf", text.replace("</Domain>", "<Grid/></Domain>"))) == (2, "")
+
+
+@pytest.mark.parametrize(
+    ("name", "damage", "message"),
+    [
+        ("a.msh", lambda data: data[:-30], "Fluent: it is damaged"),  # meshio loops for ever
+        ("a.xml", lambda data: data.replace(b'index="3"', b'index="2"'), "fewer entries"),
+        ("a.xdmf", lambda data: data.replace(b"a.h5", b"b.h5"), "missing .*b.h5"),
+    ],
+)
+def test_a_file_that_meshio_cannot_read_gets_one_line(write, name, damage, message):
+    with pytest.raises(InputError, match=rf"\A.*{message}.*\Z"):
+        mesh_files.read(write(name, damage(written(name).read_bytes())))
+
+
+def test_meshio_s_quadrilaterals_are_refused():
+    with pytest.raises(InputError, match=r"VTU: .* type quad"):
+        mesh_files.read(written("a.vtu", cell="quad"))
