@@ -124,4 +124,5 @@ class USEps(Scheme):
         eps, c = self.eps, np.clip(u, self.eps, 1 / self.eps)
         w = (u - c + du) / c  # F′ of the new value, less ln c
         inside = np.clip(w, np.log(eps / c), -np.log(eps * c))
-        return np.where(du >= 0, u + du, c * np.exp(inside) * (1 + w - inside))
+        linear = (du >= 0) | (u <= eps) | (u + du >= 1 / eps)  # where F′ is, and nothing may round
+        return np.where(linear, u + du, c * np.exp(inside) * (1 + w - inside))
