@@ -46,14 +46,14 @@ class Equation:
         self.block = variable.derivative(form)
         self.constant = not self.block.coefficients()
         self.inverse: Inverse | None = None
-        self._residual = Assembler(form)
+        self.assembler = Assembler(form)
 
     @cached_property
     def block_assembler(self) -> Assembler:
         return Assembler(self.block)
 
     def residual(self) -> np.ndarray:
-        result = self._residual.vector()
+        result = self.assembler.vector()
         if self.load is not None:
             result -= self.load
         return self.free(result)
@@ -72,7 +72,7 @@ class Equation:
             if self.constraint:
                 self.constraint.both(block)
             if self.inverse is None:
-                self.inverse = Inverse(block, self.method, self.constant and _symmetric(block))
+                self.inverse = Inverse(block, self.method, self.constant and _definite(block))
 
     def relax(self, rtol: float) -> np.ndarray:
         """Correct the variable with the kept block, the others held still; return the change."""
@@ -83,10 +83,11 @@ class Equation:
         return correction
 
 
-def _symmetric(matrix: PETSc.Mat) -> bool:
+def _definite(matrix: PETSc.Mat) -> bool:
     probe, product = matrix.createVecs()
     transposed = product.duplicate()
     probe.array_w[:] = np.random.default_rng(0).standard_normal(probe.local_size)
     matrix.mult(probe, product)
     matrix.multTranspose(probe, transposed)
-    return bool((product - transposed).norm() <= 1e-12 * product.norm())
+    positive = probe.dot(product) > 0  # an equation may be written with the other sign
+    return bool(positive and (product - transposed).norm() <= 1e-12 * product.norm())

@@ -53,6 +53,7 @@ class Method:
 
     krylov: bool
     options: Mapping[str, str] = field(default_factory=dict)
+    used: set[str] = field(default_factory=set)  # the options that some solver has read
 
 
 class Inverse:
@@ -69,7 +70,7 @@ class Inverse:
     def __init__(
         self, matrix: PETSc.Mat, method: Method, symmetric: bool = False, parts: Sequence[int] = ()
     ) -> None:
-        self.matrix = matrix
+        self.matrix, self._method = matrix, method
         self._x, self._b = matrix.createVecs()
         self._ksp = PETSc.KSP().create(matrix.comm)
         self._ksp.setOperators(matrix)
@@ -80,7 +81,6 @@ class Inverse:
         if "pc_type" in method.options:  # the rest of our choice would not fit the expert's
             options = {"ksp_type": _GMRES}
         self._configure(options | dict(method.options))
-        self._own_tolerance = "ksp_rtol" in method.options
         self.exact = self._ksp.getType() == "preonly" and self._ksp.pc.getType() in (
             "lu",
             "cholesky",
@@ -89,10 +89,21 @@ class Inverse:
     def __call__(self, b: np.ndarray, rtol: float = 1e-12) -> np.ndarray:
         """The solution, to `rtol` if the method iterates; NaN if the method breaks down."""
         self._b.array_w[:] = b
-        if not self.exact and not self._own_tolerance:
-            self._ksp.setTolerances(rtol=rtol)
+        size = 1.0
+        if not self.exact:
+            size = self._b.norm(PETSc.NormType.INFINITY)  # so that no norm underflows
+            if not size > 1e-290:
+                return 0 * b * size
+            self._b.scale(1 / size)
+            if "ksp_rtol" not in self._method.options:
+                self._ksp.setTolerances(rtol=rtol)
         self._ksp.solve(self._b, self._x)
-        return self._x.array_r.copy() if self._ksp.getConvergedReason() > 0 else b * np.nan
+        solved = self._ksp.getConvergedReason() > 0
+        if solved and self._method.options and not self.exact:  # they may ask for next to nothing
+            misfit = self._b.duplicate()
+            self.matrix.mult(self._x, misfit)
+            solved = (misfit - self._b).norm() < 0.9 * self._b.norm()
+        return size * self._x.array_r if solved else b * np.nan
 
     def _direct(self, symmetric: bool, parts: Sequence[int]) -> dict[str, str]:
         cholesky = symmetric and self.matrix.block_size == 1  # for vector fields LU is faster
@@ -107,7 +118,7 @@ class Inverse:
         }
 
     def _krylov(self, symmetric: bool, parts: Sequence[int]) -> dict[str, str]:
-        options = {"ksp_type": "cg" if symmetric else _GMRES, "ksp_max_it": "500"}
+        options = {"ksp_type": "cg" if symmetric else _GMRES, "ksp_max_it": "500", "ksp_atol": "0"}
         if not parts:
             serial = {"pc_type": "bjacobi", "sub_pc_type": "icc" if symmetric else "ilu"}
             incomplete = _OVERLAPPING if self.matrix.comm.size > 1 else serial
@@ -130,6 +141,7 @@ class Inverse:
             self._ksp.setFromOptions()
             self._ksp.setUp()
             self._ksp.pc.setUpOnBlocks()
+            self._method.used.update(key for key in self._method.options if database.used(key))
         except PETSc.Error as error:
             cause = str(error).strip().splitlines()[-1]
             raise InputError(

@@ -31,6 +31,30 @@ class Newton:
         start = self._system.get()
         return self._iterate(start, 0.0, self._system.tol, _MAX_ITERATIONS) or self._relax(start, k)
 
+    def polish(self) -> np.ndarray:
+        """Go on from a solution until round-off stops it. Return each variable's last change."""
+        system, start = self._system, self._system.get()
+        self._linearise(0.0)
+        assert self._inverse is not None
+        x = start
+        changes: list[np.ndarray] = []
+        for _ in range(_MAX_STAGE_ITERATIONS):
+            system.iterations += 1
+            residual = np.concatenate([e.residual() for e in system.equations])
+            correction = -self._inverse(residual, rtol=1e-6)
+            change = np.array([system.ranks.max(np.abs(correction[p])) for p in system.parts])
+            x = system.moved(x, correction)
+            system.set(x)
+            if changes and not (change < np.min(changes, axis=0) / 2).any():
+                break
+            changes.append(change)
+        size = system.scales(start)[1]
+        allowed = system.tol * np.array([system.ranks.max(size[p]) for p in system.parts])
+        if (change <= allowed).all():
+            return change
+        system.set(start)  # the iteration is no better than the solution that it started from
+        return np.where(np.isfinite(changes[0]), changes[0], allowed)
+
     def _relax(self, anchor: np.ndarray, k: float) -> bool:
         """Pseudo-transient continuation: follow M x′ + F(x) = 0 to rest, in growing steps τ.
 
@@ -53,7 +77,8 @@ class Newton:
 
     def _iterate(self, anchor: np.ndarray, inertia: float, tol: float, limit: int) -> bool:
         """Solve F(x) + inertia · M(x − anchor) = 0, starting from the anchor."""
-        system, progress = self._system, Convergence(self._system, tol)
+        # Nothing but round-off stalls Newton's method so near a solution.
+        system, progress = self._system, Convergence(self._system, tol, noise=self._system.tol)
         pairs = list(zip(system.equations, system.parts, strict=True))
         x, size = anchor, system.scales(anchor)[1]
         system.set(x)

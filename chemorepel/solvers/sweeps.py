@@ -17,7 +17,7 @@ class Sweeps:
 
     def solve(self) -> bool:
         """Iterate from the present state; give up once Newton's method looks cheaper."""
-        system, progress = self._system, Convergence(self._system)
+        system, progress = self._system, Convergence(self._system, self._system.tol)
         x = system.get()
         if self._linearised_at is None:
             self._linearise(x)

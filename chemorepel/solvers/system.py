@@ -54,10 +54,10 @@ class System:
 
 
 class Convergence:
-    """Judges the corrections of one iteration."""
+    """Judges the corrections of one iteration. A stall below `noise` is put down to round-off."""
 
-    def __init__(self, system: System, tol: float | None = None) -> None:
-        self._system, self._tol = system, tol or system.tol
+    def __init__(self, system: System, tol: float, noise: float = 10 * _NOISE) -> None:
+        self._system, self._tol, self._noise = system, tol, noise
         self.errors: list[float] = []
         self.scale = self.size = np.empty(0)
 
@@ -73,7 +73,7 @@ class Convergence:
         if len(self.errors) < 3 or self.errors[-1] < 0.5 * self.errors[-3]:
             return False
         # A tiny value beside large ones must still settle to six digits, or to their last bit.
-        noise = np.minimum(10 * _NOISE * self.size, 1e-6 * self.scale + 1e-16 * self.size)
+        noise = np.minimum(self._noise * self.size, 1e-6 * self.scale + 1e-16 * self.size)
         return ranks.max(change / np.minimum(noise, self._tol * self.size)) <= 1
 
     @property
