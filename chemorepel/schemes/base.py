@@ -5,12 +5,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from ufl import Form, dx
 from ufl.core.expr import Expr
 
+from chemorepel.runtime.errors import InputError
 from chemorepel.schemes.edges import Edge
 
 
@@ -33,6 +35,14 @@ class Field:
     degree: int = 1
     lumped: bool = False
     positive: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.degree, Integral) or self.degree < 1:
+            raise InputError(f"a field's degree must be 1 or more, not {self.degree!r}")
+        if self.lumped and self.degree > 1:
+            raise InputError(
+                "vertex quadrature lumps only degree 1; drop lumped, or lower the degree"
+            )
 
 
 @dataclass(frozen=True)
@@ -131,7 +141,7 @@ class Scheme(ABC):
         return None
 
     def mobility_tensor(self, s: Step) -> Expr | None:
-        """The cellwise constant matrix Λ ≈ u in the drift, if its eigenvalues are to be recorded."""
+        """The cellwise constant matrix Λ ≈ u in the drift, to have its eigenvalues recorded."""
         return None
 
     @property

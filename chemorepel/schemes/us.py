@@ -49,7 +49,7 @@ class US(Scheme):
         return grad(s.u) ** 2 * dx + 0.5 * b(s.sigma, s.sigma)
 
     def proved(self, given: Hypotheses) -> dict[str, list[Hypothesis]]:
-        return common_laws()
+        return common_laws() | {"signal_law": []}
 
     @property
     def variant(self) -> str:

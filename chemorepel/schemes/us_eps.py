@@ -106,6 +106,7 @@ class USEps(Scheme):
         small = Hypothesis(self.eps < math.exp(-2), "ε < exp(−2)")
         lumped = Hypothesis(self.v_degree == 1, "v in lumped P1")
         return common_laws() | {
+            "signal_law": [],
             "entropy_law": [given.m_matrix],
             "positivity_v": [given.m_matrix, given.v0_nonnegative, lumped],
             "approximate_positivity": [given.m_matrix, small],

@@ -10,13 +10,20 @@ from chemorepel.runtime.backend import fd
 from chemorepel.simulation.discretisation import Discretisation
 from chemorepel.simulation.functionals import Quantity, Sample
 from chemorepel.simulation.laplacian import Laplacian
-from chemorepel.simulation.laws import Laws, Row
+from chemorepel.simulation.laws import ROUND_OFF, Laws, Row
 from chemorepel.solvers.assembly import Assembler
 from chemorepel.stepping.stepper import Move
 from chemorepel.stepping.tableaux import Tableau
+from chemorepel.verification.checks import (
+    BALANCE_LIMIT,
+    LAW_LIMIT,
+    LAWS,
+    MASS_LIMIT,
+    balance,
+    mass_scale,
+)
 
 _NOW_AND_THEN = 50  # steps between measures that cost a kernel and say much the same each time
-_ROUND_OFF = 1e-15  # of a nodal value, relative to the largest
 
 
 class Measured(NamedTuple):
@@ -60,6 +67,9 @@ class Diagnostics:
                 d.set(stage.new)
                 d.set(stage.old, old=True)
             stages.append(laws.rates(self._sample(stage.t, n)))
+        extra = {}
+        if move and "sigma" in d.unknowns and (step <= 5 or step % _NOW_AND_THEN == 0):
+            extra = laws.signal_law(move.stages[-1], stages[-1].sample)
         if move and self._tableau.ends_at_last_stage:
             end = stages[-1].sample
         else:
@@ -82,7 +92,19 @@ class Diagnostics:
         for column, square in (("energy_residual", own), ("energy_residual_l2", consistent)):
             row[column] = rest + model.weight * (model.d_v * square + model.alpha * row["grad_v"])
         row["k"] = move.k
-        return row | laws.step(move, stages, (start.sample, end), (start.row, row))
+        return row | extra | laws.step(move, stages, (start.sample, end), (start.row, row))
+
+    def strains(self, row: Row) -> Row:
+        """For each equality, the defect of the step with this row over what is allowed."""
+        before, mass = self._start.row, self.m0 * self.volume
+        size = mass_scale(mass, row["negative_part"], self.volume) + 1e-300
+        # A drift must not add up to the limit, nor pass for a rise of the energy.
+        allowed = MASS_LIMIT / (30 if abs(row["mass"] - mass) < MASS_LIMIT * size / 3 else 3000)
+        return {
+            "mass": abs(row["mass"] - before["mass"]) / size / allowed,
+            "signal_balance": balance(row, before["signal"], self.volume)[0] / BALANCE_LIMIT,
+            **{name: row.get(f"{name}_defect", 0) / LAW_LIMIT for name in LAWS},
+        }
 
     def _sample(self, t: float, stage: int) -> Sample:
         """Of the present state, with Δₕv brought up to date."""
@@ -92,8 +114,7 @@ class Diagnostics:
 
     def _measure(self, sample: Sample) -> Measured:
         d, ranks, volume, u, v = self._d, self._d.ranks, self.volume, sample["u"], sample["v"]
-        min_u, max_u = ranks.min(d.u.now.values), ranks.max(d.u.now.values)
-        min_v, max_v = ranks.min(d.v.now.values), ranks.max(d.v.now.values)
+        (min_u, max_u), (min_v, max_v) = d.u.extrema(), d.v.extrema()
         u2, grad_v2 = u.square(d.u.mass), v.square(d.v.stiffness)
         negative = np.minimum(d.u.now.values, 0)
         energy = np.array([u2 + d.model.weight * grad_v2, volume * u.mean**2]) / 2
@@ -112,6 +133,6 @@ class Diagnostics:
             "laplacian_v": sample["laplacian_v"].square(d.v.own_mass),
             "signal": volume * v.mean,
             "rayleigh_u": u.square(d.u.stiffness) / u2 if u2 > 0 else math.nan,
-            "round_off": _ROUND_OFF**2 * volume * sizes,
+            "round_off": ROUND_OFF**2 * volume * sizes,
         }
         return Measured(sample, row | self._laws.state(sample), energy)

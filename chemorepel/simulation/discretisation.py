@@ -22,6 +22,7 @@ from chemorepel.solvers.variable import Variable
 
 # Above so many unknowns, by dimension, factors cost more than they save.
 _DIRECT_UP_TO = {1: np.inf, 2: 150_000, 3: 15_000}
+_EQUISPACED_UP_TO = 8  # above this degree such a basis loses the digits that the laws need
 
 
 class Unknown:
@@ -51,6 +52,18 @@ class Unknown:
         return Operator(assembly.matrix(form))
 
     @cached_property
+    def _equispaced(self) -> Any:
+        degree = self.field.degree
+        return fd.Function(fd.FunctionSpace(self.space.mesh(), "CG", degree, variant="equispaced"))
+
+    def extrema(self) -> tuple[float, float]:
+        """The least and the greatest value at equispaced nodes."""
+        values = self.now.values
+        if self.field.degree > _EQUISPACED_UP_TO:
+            values = self._equispaced.interpolate(self.now.function).dat.data_ro
+        return self._ranks.min(values), self._ranks.max(values)
+
+    @cached_property
     def weights(self) -> np.ndarray:
         """The integrals of the basis functions."""
         return self.mass(np.ones_like(self.now.values))
@@ -67,7 +80,8 @@ class Discretisation:
         self.unknowns: dict[str, Unknown] = {}
         for name, field in self.scheme.fields().items():
             make = fd.VectorFunctionSpace if name == "sigma" else fd.FunctionSpace
-            space = make(self.mesh, "CG", field.degree, variant="equispaced")
+            nodes = "equispaced" if field.degree <= _EQUISPACED_UP_TO else "spectral"
+            space = make(self.mesh, "CG", field.degree, variant=nodes)
             self.unknowns[name] = Unknown(space, name, field, lumped, self.ranks)
         self.u, self.v, sigma = self.unknowns["u"], self.unknowns["v"], self.unknowns.get("sigma")
         self.warning = ""
@@ -116,6 +130,11 @@ class Discretisation:
                 raise InputError(
                     f"scheme {self.scheme.name}: equations() must give, under {name!r}, "
                     "a form that is linear in that field's test function"
+                )
+            if self.laplacian_v.occurs_in(form):
+                raise InputError(
+                    f"scheme {self.scheme.name}: laplacian_v is known only once a step is solved; "
+                    "use it in dissipation(), and write (∇v,∇q) in equations()"
                 )
             equation = Equation(
                 unknown.now,

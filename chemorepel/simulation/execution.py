@@ -6,9 +6,11 @@ from importlib.metadata import version
 from pathlib import Path
 
 from chemorepel import __version__
+from chemorepel.problem import data
 from chemorepel.report.runs import Run, save_run
 from chemorepel.runtime import files
-from chemorepel.runtime.backend import PETSc
+from chemorepel.runtime.backend import MPI, PETSc
+from chemorepel.runtime.errors import InputError
 from chemorepel.runtime.progress import progress_bar
 from chemorepel.simulation.history import History
 from chemorepel.simulation.loop import Simulation
@@ -20,6 +22,7 @@ from chemorepel.verification.checks import judge
 def execute(parameters: Parameters, folder: Path | None = None, progress: bool = False) -> Run:
     """Make a run and judge it; with a folder, which must exist, also write its files."""
     start = time.perf_counter()
+    _require_agreement(parameters)
     simulation = Simulation(parameters)
     d, facts = simulation.d, simulation.facts()
     leader = d.mesh.comm.rank == 0
@@ -53,6 +56,9 @@ def execute(parameters: Parameters, folder: Path | None = None, progress: bool =
         errors = simulation.manufactured.errors(t) if simulation.manufactured else {}
         for column, error in errors.items():
             history.loc[done, column] = error
+    unused = ", ".join(sorted(set(d.method.options) - d.method.used))
+    if unused and leader:
+        warnings.warn(f"petsc_options: no solver read {unused}; check the spelling", stacklevel=3)
     info = {
         "format": files.FORMAT,
         "status": status,
@@ -80,3 +86,22 @@ def execute(parameters: Parameters, folder: Path | None = None, progress: bool =
 
             draw_run(run, folder)
     return run
+
+
+def _require_agreement(parameters: Parameters) -> None:
+    """The ranks that share a mesh make one run, so they must all ask for the same."""
+    comm = getattr(getattr(parameters.domain, "mesh", None), "comm", MPI.COMM_WORLD)
+    if comm.size == 1:
+        return
+    record, points = parameters.record(), parameters.domain.samples()
+    for name in ("u0", "v0"):
+        given = getattr(parameters, name)
+        if record[name] == "<Python function>":
+            first, second = (data.values(given, points) for _ in range(2))
+            record[name] = first.tobytes() if (first == second).all() else "random"
+    records = comm.allgather({key: repr(value) for key, value in record.items()})
+    if keys := sorted({key for other in records for key, _ in other.items() ^ records[0].items()}):
+        raise InputError(
+            f"the MPI ranks share one run, but differ in {', '.join(keys)}; give all the same "
+            "arguments, or each a Firedrake mesh on COMM_SELF"
+        )

@@ -1,5 +1,6 @@
 """Evaluating a scheme's functionals every step: by a matrix where one is quadratic."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,11 @@ class Centred:
         self.rest = values - self.mean
         self._ranks = ranks
         self._products: dict[Operator, np.ndarray] = {}
+
+    @cached_property
+    def spread(self) -> float:
+        """The largest |x̂ᵢ|."""
+        return self._ranks.max(np.abs(self.rest))
 
     def times(self, operator: Operator) -> np.ndarray:
         if operator not in self._products:
@@ -81,6 +87,7 @@ class Square:
         if ranks.max(np.abs(self._sums)) < 1e-13 * ranks.max(diagonal):
             self._sums[:] = 0  # constants are in the kernel, and this is round-off
         self._total = ranks.sum(self._sums.sum())
+        self._trace = ranks.sum(np.abs(diagonal).sum())
 
     @classmethod
     def of(cls, form: ufl.Form, field: Quantity) -> "Square":
@@ -96,6 +103,15 @@ class Square:
         x = sample[self.name]
         cross = self._ranks.dot(self._sums, x.rest) if self._total else 0.0
         return self.centred(sample) + self.factor * x.mean * (2 * cross + x.mean * self._total)
+
+    def sensitivity(self, sample: Sample, error: float) -> float:
+        """What an error of this size in every nodal value can do to Q(x̂)."""
+        slope = self._ranks.sum(np.abs(sample[self.name].times(self.operator)).sum())
+        return 2 * abs(self.factor) * error * (slope + error * self._trace)
+
+    def rounding(self, sample: Sample) -> float:
+        """The error of evaluating Q(x̂), whose terms may cancel."""
+        return 4e-16 * abs(self.factor) * self._trace * sample[self.name].spread ** 2
 
     def increments(
         self, start: Sample, stages: list[Sample], end: Sample, gram: np.ndarray
@@ -135,8 +151,15 @@ class Functional:
 
 
 def _terms(expression: Any) -> list[Any]:
+    """The summands, with constant factors multiplied in."""
     if isinstance(expression, classes.Sum):
         return [term for operand in expression.ufl_operands for term in _terms(operand)]
+    if isinstance(expression, classes.Product | classes.Division):
+        a, b = expression.ufl_operands
+        if isinstance(expression, classes.Product) and _degree(a) == 0:
+            a, b = b, a
+        if _degree(b) == 0 and not expression.ufl_free_indices and not b.ufl_free_indices:
+            return [type(expression)(term, b) for term in _terms(a)]
     return [expression]
 
 

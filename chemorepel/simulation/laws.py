@@ -1,16 +1,23 @@
 """How well a step keeps the scheme's laws."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
+
+import numpy as np
+import ufl
 
 from chemorepel.runtime.errors import InputError
 from chemorepel.simulation.discretisation import Discretisation
-from chemorepel.simulation.functionals import Functional, Quantity, Sample, Square
-from chemorepel.stepping.stepper import Move
+from chemorepel.simulation.functionals import Centred, Functional, Quantity, Sample, Square
+from chemorepel.solvers.assembly import Assembler
+from chemorepel.stepping.stepper import Move, Stage
 from chemorepel.stepping.tableaux import Tableau
 from chemorepel.verification.checks import LAW_LIMIT
 
 Row = dict[str, float]
+ROUND_OFF = 1e-15  # of a nodal value, relative to the largest
+_NOUGHT = 1e-110  # the solvers take less for zero, so that no square underflows
 
 
 class Rates(NamedTuple):
@@ -35,9 +42,13 @@ class Laws:
         if self.energy.rest:
             raise InputError(f"scheme {scheme.name}: energy() must be a sum of one-field squares")
         # What turns a lumped |u|ₕ in the energy into the L² norm.
-        lumped = [q for q in self.energy.squares if d.u.field.lumped and q.operator is d.u.own_mass]
-        self._unlumping = [(q, -1) for q in lumped]
-        self._unlumping += [(Square("u", q.factor, d.u.mass, d.ranks), 1) for q in lumped]
+        self._unlumped = [
+            (own, Square("u", own.factor, d.u.mass, d.ranks))
+            for own in self.energy.squares
+            if d.u.field.lumped and own.operator is d.u.own_mass
+        ]
+        self._volume = float(d.ranks.sum(d.u.weights.sum()))
+        self._decay = d.model.alpha * self._volume
         diagonals = [a.matrix.getDiagonal().array for a in (d.v.stiffness, d.v.mass)]
         self.roughest = d.ranks.max(diagonals[0] / diagonals[1])  # ∼ 1/h²
 
@@ -58,34 +69,106 @@ class Laws:
         self, move: Move, stages: list[Rates], samples: tuple[Sample, Sample], rows: tuple[Row, Row]
     ) -> Row:
         """The columns that need a whole step. `samples` and `rows` are of its start and end."""
-        (start, end), (last, row), k, b = samples, rows, move.k, self._tableau.b
-        dissipation, production, entropy_rate = b @ [stage[1:] for stage in stages]
-        inner = [stage.sample for stage in stages]
-        gram = self._tableau.gram
-        change, numerical = (
-            sum(s.increments(start, inner, end, gram) for s in self.energy.squares) / k
-        )
-        # By Cauchy–Schwarz, what round-off in the nodal values can do to δE and to D.
-        in_energy = max(row["round_off"], last["round_off"])
-        in_rate = (1 + self.roughest) * in_energy
-        distance = abs(row["scheme_dist"] + last["scheme_dist"])
-        noise = (math.sqrt(in_energy) * math.sqrt(distance) + in_energy) / k
-        noise += 2 * math.sqrt(in_rate) * math.sqrt(abs(dissipation)) + in_rate
+        (start, end), (last, row), k, tableau = samples, rows, move.k, self._tableau
+        dissipation, production, entropy_rate = tableau.b @ [stage[1:] for stage in stages]
+        inner, squares = [stage.sample for stage in stages], self.energy.squares
+        errors = _errors([start, *inner], move.stages)
+
+        def increments(square: Square) -> np.ndarray:
+            return square.increments(start, inner, end, tableau.gram) / k
+
+        terms = {square: increments(square) for square in squares}
+        change, numerical = sum(terms.values(), np.zeros(2))
+        in_energy = sum(q.sensitivity(s, errors[q.name]) for q in squares for s in inner)
+        noise = in_energy * np.abs(tableau.shares).max() / k
+        noise += self._noise_of_rate(inner[-1], errors, dissipation)
+        # In a long step the first two terms cancel, whatever the scheme is. In a short one any
+        # consistent scheme has the law, unless the term of order k shows to three digits.
+        tested = abs(change + numerical) + abs(dissipation)
+        if tableau.is_euler:
+            tested = min(tested, 1e-3 * abs(numerical) / LAW_LIMIT)
         result = {
             "dissipation": dissipation,
             "production": production,
-            "energy_law_defect": abs(_defect([change, numerical, dissipation], noise)),
-        }
-        result["energy_law_l2"] = change + numerical + dissipation
-        for square, sign in self._unlumping:
-            result["energy_law_l2"] += sign * square.increments(start, inner, end, gram).sum() / k
+            "signal_loss": self._decay * (tableau.b @ [sample["v"].mean for sample in inner]),
+            "noise_u": errors["u"],
+            "noise_v": errors["v"],
+            "noise_energy": in_energy + sum(q.rounding(s) for q in squares for s in samples),
+            "energy_law_l2": change + numerical + dissipation
+            + sum((increments(l2) - terms[own]).sum() for own, l2 in self._unlumped),
+            **_defect("energy_law", [change, numerical, dissipation], noise, tested),
+        }  # fmt: skip
+        result["energy_law_defect"] = abs(result["energy_law_defect"])
         if self._entropy:
-            noise = 1e-13 * (abs(row["entropy"]) + abs(row["mass"])) / k
-            terms = [(row["entropy"] - last["entropy"]) / k, entropy_rate]
-            result["entropy_law_defect"] = _defect(terms, noise)
+            relative = errors["u"] / max(_size(end["u"]), _size(start["u"]), _NOUGHT)
+            noise = 100 * relative * (abs(row["entropy"]) + abs(last["entropy"]) + abs(row["mass"]))
+            parts = [(row["entropy"] - last["entropy"]) / k, entropy_rate]
+            result |= _defect("entropy_law", parts, noise / k)
         return result
 
+    def signal_law(self, stage: Stage, sample: Sample) -> Row:
+        """(δv, v̂) + d_v‖∇v‖² + α‖v̂‖² = (production, v̂), at a stage that the fields hold.
 
-def _defect(terms: list[float], noise: float) -> float:
-    """The sum over the sum of absolute values, with a floor under which `noise` alone passes."""
-    return sum(terms) / (sum(map(abs, terms)) + noise / LAW_LIMIT + 1e-300)
+        Where σ stands for ∇v, the energy law says nothing of how v is recovered.
+        """
+        d, v, model, dot = self._d, sample["v"], self._d.model, self._d.ranks.dot
+        source, image = self._source.vector(), v.times(d.v.own_mass)
+        shares = d.v.weights / self._volume  # the mean of v̂ is round-off, and must not count
+        terms = [
+            dot(Centred(stage.slope[d.parts["v"]], shares, d.ranks).rest, image),
+            model.d_v * v.square(d.v.stiffness),
+            model.alpha * v.square(d.v.own_mass),
+            -dot(source - d.ranks.sum(source.sum()) * shares, v.rest),
+        ]
+        error = _errors([sample], [stage])["v"]
+        error += ROUND_OFF * d.ranks.max(np.abs(stage.old[d.parts["v"]]))
+        rates = 1 / stage.length + model.alpha + model.d_v * self.roughest
+        sources = 10 * ROUND_OFF * d.ranks.sum(np.abs(source).sum())
+        noise = (v.spread + error) * (error * self._volume * rates + sources)
+        result = _defect("signal_law", terms, noise)
+        return result | {"signal_law_defect": abs(result["signal_law_defect"])}
+
+    @cached_property
+    def _source(self) -> Assembler:
+        integrals = self._production.form.integrals()
+        q = self._d.step.q
+        return Assembler(ufl.Form([i.reconstruct(integrand=i.integrand() * q) for i in integrals]))
+
+    def _noise_of_rate(self, sample: Sample, errors: Row, dissipation: float) -> float:
+        """By Cauchy–Schwarz, what these errors can do to D and to the terms that cancel."""
+        model, rough, size = self._d.model, self.roughest, _size(sample["u"])
+        gradient = errors["sigma"] if "sigma" in errors else errors["v"] * math.sqrt(rough)
+        flux = model.d_u * errors["u"] * math.sqrt(rough) + abs(model.chi) * size * gradient
+        source = model.production(size + errors["u"]) - model.production(size)
+        of_u = flux**2 / model.d_u
+        of_v = gradient**2 * (model.d_v * rough + model.alpha) + source**2 / model.d_v
+        in_rate = self._volume * (of_u + abs(model.weight) * of_v)
+        rounding = sum(square.rounding(sample) for square in self.dissipation.squares)
+        return 2 * math.sqrt(in_rate) * math.sqrt(abs(dissipation)) + in_rate + rounding
+
+
+def _size(field: Centred) -> float:
+    return abs(field.mean) + field.spread
+
+
+def _errors(samples: list[Sample], stages: list[Stage]) -> Row:
+    """Each field's nodal error: its round-off, or what the solver saw that it cannot remove."""
+    return {
+        name: max(
+            _NOUGHT,
+            *(ROUND_OFF * _size(sample[name]) for sample in samples),
+            *(10 * stage.noise.get(name, 0) for stage in stages),  # it is one draw of the noise
+        )
+        for name in samples[0]
+    }
+
+
+def _defect(law: str, terms: list[float], noise: float, tested: float | None = None) -> Row:
+    """The sum of the terms over their sizes, with a floor under which `noise` alone passes.
+
+    The second column is the defect that could hide there, relative to the size of what is `tested`.
+    """
+    size = float(sum(map(abs, terms)))
+    total, tested = size + float(noise) / LAW_LIMIT + 1e-300, size if tested is None else tested
+    floor = LAW_LIMIT * (total / float(tested) - 1) if tested else math.inf
+    return {f"{law}_defect": sum(terms) / total, f"{law}_floor": floor}

@@ -29,33 +29,45 @@ class StageSolver:
 
         self.ranks, self._solver = ranks, solver
         self._all = System(equations, ranks, tol)
-        self._trailing = [System([e], ranks, tol) for e in equations if trails(e)]
+        trailing = [System([e], ranks, tol) for e in equations if trails(e)]
+        self._trailing = {system: Sweeps(system) for system in trailing}
+        self._newtons: dict[System, Newton] = {}
         self._system = System([e for e in equations if not trails(e)], ranks, tol)
         self._parts = dict(zip(equations, self._all.parts, strict=True))
         self._sweeps = Sweeps(self._system)
         self._pause = self._failures = 0
+        self.noise: dict[str, float] = {}
 
     def take_iterations(self) -> int:
         """The sweeps and Newton iterations since the last call, failed attempts included."""
         count, self._system.iterations = self._system.iterations, 0
         return count
 
-    def solve(self, length: float, near: np.ndarray, guess: np.ndarray) -> np.ndarray | None:
+    def solve(
+        self, length: float, near: np.ndarray, guess: np.ndarray, exact: bool = False
+    ) -> np.ndarray | None:
         """The solution of a stage of this length, which the variables then hold; or None.
 
-        `near` is a safe first iterate, such as the last state, and `guess` a bold one.
+        `near` is a safe first iterate, such as the last state, and `guess` a bold one. With
+        `exact`, the iteration goes on to round-off, and `noise` says how far that moves each field.
         """
         with np.errstate(all="ignore"):
-            solved = self._solve_coupled(length, near, guess) and self._finish(guess)
+            self.noise = {}
+            solved = self._solve_coupled(length, near, guess) and self._finish(self._system, exact)
+            for system, sweeps in self._trailing.items():
+                system.set(self._share(system, guess))
+                solved = solved and (sweeps.solve() or self._newton(system).solve(length))
+                solved = solved and self._finish(system, exact)
         result = self._all.get()
         return result if solved and self.ranks.max(np.abs(result)) < np.inf else None
 
     def _share(self, system: System, x: np.ndarray) -> np.ndarray:
         return np.concatenate([x[self._parts[equation]] for equation in system.equations])
 
-    @cached_property
-    def _newton(self) -> Newton:
-        return Newton(self._system)
+    def _newton(self, system: System) -> Newton:
+        if system not in self._newtons:
+            self._newtons[system] = Newton(system)
+        return self._newtons[system]
 
     @cached_property
     def _picard(self) -> Picard:
@@ -72,7 +84,9 @@ class StageSolver:
             # Steps that are too long for sweeps tend to come in a row.
             self._pause, self._failures = 2**self._failures - 1, min(self._failures + 1, 5)
         system.set(start)
-        return self._picard.solve() if self._solver == "picard" else self._newton.solve(length)
+        if self._solver == "picard":
+            return self._picard.solve()
+        return self._newton(system).solve(length)
 
     def _tamed(self, start: np.ndarray, guess: np.ndarray) -> np.ndarray:
         """The guess, except that a node that would move far is left to `Equation.update`."""
@@ -81,22 +95,11 @@ class StageSolver:
             np.where(far, self._system.moved(start, guess - start), guess) if far.any() else guess
         )
 
-    def _finish(self, guess: np.ndarray) -> bool:
-        """Solve the trailing equations, and see to `Field.positive`."""
-        self._solve_exactly_if_negative(self._system)
-        for system in self._trailing:
-            (equation,) = system.equations
-            system.set(self._share(system, guess))
-            equation.linearise()
-            assert equation.inverse is not None
-            if equation.inverse.exact:
-                equation.relax(rtol=0)
-            elif not Sweeps(system).solve():
-                return False
-            self._solve_exactly_if_negative(system)
-        return True
-
-    def _solve_exactly_if_negative(self, system: System) -> None:
+    def _finish(self, system: System, exact: bool) -> bool:
+        """Polish a solution if that is asked for, and see to `Field.positive`."""
+        if exact:
+            names = [equation.variable.function.name() for equation in system.equations]
+            self.noise |= zip(names, self._newton(system).polish(), strict=True)
         negative = False
         for equation in (e for e in system.equations if e.positive):
             values = equation.variable.values
@@ -106,3 +109,4 @@ class StageSolver:
                 equation.relax(rtol=1e-10)
                 if not equation.constant:
                     vars(self).pop("_picard", None)  # it needs its blocks without the drift
+        return True

@@ -19,6 +19,7 @@ class Stage(NamedTuple):
     old: np.ndarray
     new: np.ndarray
     slope: np.ndarray
+    noise: dict[str, float]  # as in `StageSolver.solve`
 
 
 @dataclass
@@ -42,7 +43,7 @@ class Stepper:
         self._solver, self._tableau, self._pose = solver, tableau, pose
         self._slopes = [Predictor(solver.ranks) for _ in tableau.b]
 
-    def attempt(self, t: float, k: float, start: np.ndarray) -> Move | None:
+    def attempt(self, t: float, k: float, start: np.ndarray, exact: bool = False) -> Move | None:
         """The step from `start` at time t, or None if a stage is not solved."""
         tableau, near = self._tableau, start
         stages: list[Stage] = []
@@ -50,10 +51,10 @@ class Stepper:
             old = sum((k * a * stage.slope for a, stage in zip(row, stages, strict=False)), start)
             time, length = t + c * k, row[len(stages)] * k
             self._pose(time, length, old)
-            new = self._solver.solve(length, near, old + length * slopes.guess(time))
+            new = self._solver.solve(length, near, old + length * slopes.guess(time), exact)
             if new is None:
                 return None
-            stages.append(Stage(time, length, old, new, (new - old) / length))
+            stages.append(Stage(time, length, old, new, (new - old) / length, self._solver.noise))
             near = new
         if not tableau.ends_at_last_stage:
             near = start + sum(k * b * s.slope for b, s in zip(tableau.b, stages, strict=True))

@@ -1,11 +1,13 @@
 """The checks of one run, from its history."""
 
 from collections.abc import Iterator
-from typing import Any
+from itertools import accumulate
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from chemorepel.problem.model import Model
 from chemorepel.verification.verdicts import Check, as_checks, at_least
 
 MASS_LIMIT = 1e-11
@@ -16,7 +18,21 @@ POSITIVITY_LIMIT = 1e-13
 ROUND_OFF_MARGIN = 1e4  # a squared distance under this many `round_off`s is noise
 _TINY = 1e-300
 
-Measure = tuple[str, pd.Series, float, str]  # name, value at each step, upper limit, meaning
+LAWS = {
+    "energy_law": "relative defect of the scheme's energy equality",
+    "signal_law": "relative defect of the equation of v, tested with v̂",
+    "entropy_law": "relative left side of the entropy inequality",
+}
+
+
+class Measure(NamedTuple):
+    """A value at each step, and its upper limit. `seen` is whether it could have been exceeded."""
+
+    name: str
+    values: pd.Series
+    limit: float
+    meaning: str
+    seen: bool = True
 
 
 def judge(history: pd.DataFrame, info: dict[str, Any]) -> pd.DataFrame:
@@ -30,7 +46,7 @@ def judge(history: pd.DataFrame, info: dict[str, Any]) -> pd.DataFrame:
         note = f"{solver.note}; the laws assume no sources and are not checked"
         return as_checks([solver._replace(note=note)])
     theorems = info["facts"]["theorems"]
-    rows = [_verdict(*measure, theorems, solved) for measure in _measures(history, info)]
+    rows = [_verdict(measure, theorems, solved) for measure in _measures(history, info)]
     return as_checks([*rows, solver])
 
 
@@ -39,54 +55,96 @@ def positivity_constant(history: pd.DataFrame) -> float:
     return float(2 * history["entropy"].iloc[0] + history["scheme_dist"].iloc[0])
 
 
-def decay_bound(history: pd.DataFrame, info: dict[str, Any]) -> pd.Series:
-    """(1 + 2Kₚk)⁻ⁿ G⁰ at each step."""
-    growth = np.log1p(2 * min(info["facts"]["poincare"], 1) * info["parameters"]["k"])
-    return history["scheme_dist"].iloc[0] * np.exp(-growth * history["step"])
-
-
 def rises(energy: pd.Series) -> pd.Series:
     """(Eⁿ − Eⁿ⁻¹)/Eⁿ⁻¹ from step 1 on."""
     return (energy.diff() / (energy.shift().abs() + _TINY)).iloc[1:]
 
 
+def mass_scale(mass: float, negative_part: float, volume: float) -> float:
+    """What a drift is relative to. Data without mass leave only a u of both signs for that."""
+    return float(np.maximum(abs(mass), np.sqrt(volume * negative_part) / 100))
+
+
+def balance(h: Any, before: Any, volume: float) -> tuple[Any, Any]:
+    """The signal balance's relative defect, and whether it shows; for one row or for columns.
+
+    In a short step ∫v all but cancels, so it counts for at most 1,000 times the other terms.
+    """
+    lost, made = h["k"] * h["signal_loss"], h["k"] * h["production"]
+    defect, flow = abs(h["signal"] - before + lost - made), abs(lost) + abs(made)
+    noise = 10 * volume * h["noise_v"] * (1 + h["k"])
+    size = np.minimum(abs(h["signal"]) + abs(before) + flow, 1e3 * flow)
+    return defect / (size + noise / BALANCE_LIMIT + _TINY), noise < BALANCE_LIMIT * size
+
+
 def _measures(history: pd.DataFrame, info: dict[str, Any]) -> Iterator[Measure]:
-    h, k = history.set_index("step", drop=False), info["parameters"]["k"]
-    mass = h["mass"].iloc[0]
-    # Data without mass leave only a u of both signs to compare with.
-    size = np.maximum(abs(mass), np.sqrt(info["facts"]["volume"] * h["negative_part"]).max() / 100)
-    yield "mass", (h["mass"] - mass).abs() / (size + _TINY), MASS_LIMIT, "relative drift of ∫u"
-    terms = pd.concat([(1 + k) * h["signal"], -h["signal"].shift(), -k * h["production"]], axis=1)
-    balance = terms.sum(axis=1, skipna=False).abs() / (terms.abs().sum(axis=1) + _TINY)
-    yield "signal_balance", balance.iloc[1:], BALANCE_LIMIT, "relative defect of δ∫v + ∫v = ∫u²"
-    defect = h["energy_law_defect"].iloc[1:].abs()
-    yield "energy_law", defect, LAW_LIMIT, "relative defect of the scheme's energy equality"
-    rise = rises(h["scheme_energy"] + ROUND_OFF_MARGIN * h["round_off"].iloc[0] / DECREASE_LIMIT)
-    yield "energy_decrease", rise, DECREASE_LIMIT, "relative rise of the scheme's energy"
-    bound = decay_bound(h, info) + ROUND_OFF_MARGIN * h["round_off"].cummax() + _TINY
-    kp = min(info["facts"]["poincare"], 1)
-    yield "decay_bound", (h["scheme_dist"] / bound).iloc[1:], 1, f"G over its bound, Kₚ = {kp:.6g}"
+    h, facts = history.set_index("step", drop=False), info["facts"]
+    # Release 1 stored none of these.
+    missing = {"k": h["t"].diff(), "signal_loss": h["signal"], "noise_energy": 0.0}
+    missing |= {f"noise_{f}": 1e-15 * h[f"max_{f}"].abs().fillna(0) for f in "uv"}
+    h = h.assign(**{column: values for column, values in missing.items() if column not in h})
+    yield _mass(h, facts["volume"])
+    defect, shows = balance(h, h["signal"].shift(), facts["volume"])
+    meaning = "relative defect of δ∫v + ∫v = ∫u²"
+    yield Measure("signal_balance", defect.iloc[1:], BALANCE_LIMIT, meaning, shows.any())
+    yield _law("energy_law", h.iloc[1:])
+    yield from _energy(h, Model().decay_constant(facts["poincare"]))
+    if "signal_law_defect" in h:
+        yield _law("signal_law", h[h["signal_law_floor"].notna() | (h["step"] == 1)])
     if "entropy" in h:
-        excess = h["entropy_law_defect"].iloc[1:]
-        yield "entropy_law", excess, LAW_LIMIT, "relative left side of the entropy inequality"
+        yield _law("entropy_law", h.iloc[1:])
         if "eps" in info["parameters"]:
             c0 = positivity_constant(h)
             limit = c0 * info["parameters"]["eps"]
             meaning = f"‖Π min(u,0)‖² against C₀ε, C₀ = {c0:.6g}"
-            yield "approximate_positivity", h["negative_part"], limit, meaning
+            yield Measure("approximate_positivity", h["negative_part"], limit, meaning)
     for f in "uv":
-        depth = (0 - h[f"min_{f}"]) / (h[f"max_{f}"].abs() + _TINY)
-        yield f"positivity_{f}", depth, POSITIVITY_LIMIT, f"depth below zero, −min {f} / max {f}"
+        depth = (0 - h[f"min_{f}"]) / (h[f"max_{f}"].abs() + 1e-110 / POSITIVITY_LIMIT)
+        meaning = f"depth below zero, −min {f} / max {f}"
+        yield Measure(f"positivity_{f}", depth, POSITIVITY_LIMIT, meaning)
 
 
-def _verdict(
-    name: str,
-    values: pd.Series,
-    limit: float,
-    note: str,
-    theorems: dict[str, list[str]],
-    steps: int,
-) -> Check:
+def _mass(h: pd.DataFrame, volume: float) -> Measure:
+    mass, errors = h["mass"].iloc[0], h["noise_u"].fillna(0)
+    size = mass_scale(mass, h["negative_part"].max(), volume)
+    noise = volume * (errors.cummax() + errors.cumsum() / 10)
+    drift = (h["mass"] - mass).abs() / (size + noise / MASS_LIMIT + _TINY)
+    # A leak shows only once time has passed, or u has moved.
+    moved = (h["max_u"] - h["max_u"].iloc[0]).abs().max() / (h["max_u"].abs().max() + _TINY)
+    seen = max(h["t"].iloc[-1], moved) > 1e3 * MASS_LIMIT
+    seen &= size == 0 or noise.iloc[:2].max() < MASS_LIMIT * size
+    return Measure("mass", drift, MASS_LIMIT, "relative drift of ∫u", seen)
+
+
+def _law(name: str, h: pd.DataFrame) -> Measure:
+    """A law is seen to hold if it needs no floor in the steps where the floor is lowest."""
+    columns = h.reindex(columns=[f"{name}_defect", f"{name}_floor"])
+    defect, floor = columns.iloc[:, 0], columns.iloc[:, 1].fillna(0)
+    bare = (defect * (1 + floor / LAW_LIMIT))[floor < np.inf]
+    best = bare[floor <= max(10 * floor.min(), LAW_LIMIT)].abs()
+    seen = (bare + floor <= LAW_LIMIT).any() or (len(best) > 0 and best.median() <= LAW_LIMIT)
+    return Measure(name, defect, LAW_LIMIT, LAWS[name], seen)
+
+
+def _energy(h: pd.DataFrame, kp: float) -> Iterator[Measure]:
+    """The two inequalities are seen to hold if some step meets them by more than round-off."""
+    energy, distance = h["scheme_energy"], h["scheme_dist"]
+    noise = h["noise_energy"].fillna(0) + ROUND_OFF_MARGIN * h["round_off"].cummax()
+    rise = (energy.diff() / (energy.shift().abs() + noise / DECREASE_LIMIT + _TINY)).iloc[1:]
+    meaning = "relative rise of the scheme's energy"
+    yield Measure("energy_decrease", rise, DECREASE_LIMIT, meaning, (rise < -DECREASE_LIMIT).any())
+    factors = 1 / (1 + 2 * kp * h["k"].iloc[1:])
+    bound = distance.iloc[0] * factors.cumprod()
+    # The round-off of every step stays in G, and decays as G does.
+    steps = zip(factors, 2 * noise.iloc[1:] + 1e-15 * bound, strict=True)
+    allowance = list(accumulate(steps, lambda sum_, s: sum_ * s[0] + s[1], initial=0.0))[1:]
+    ratio = distance.iloc[1:] / (bound + allowance + _TINY)
+    seen = (distance.iloc[1:] + allowance < bound).any()
+    yield Measure("decay_bound", ratio, 1, f"G over its bound, Kₚ = {kp:.6g}", seen)
+
+
+def _verdict(measure: Measure, theorems: dict[str, list[str]], steps: int) -> Check:
+    name, values, limit, note, seen = measure
     unmet = theorems.get(name)
     kind = "proved" if unmet == [] else "observed"
     if unmet != []:
@@ -95,4 +153,6 @@ def _verdict(
         return Check(name, kind, "inconclusive", limit=limit, note=f"{note}; no step was solved")
     offending = values.index[~(values <= limit)]  # NaN offends too
     verdict, step = ("fail", int(offending[0])) if len(offending) else ("pass", None)
+    if verdict == "pass" and not seen:
+        verdict, note = "inconclusive", f"{note}; round-off would hide a defect in every step"
     return Check(name, kind, verdict, values.max(skipna=False), limit, step, note)

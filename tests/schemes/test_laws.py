@@ -12,7 +12,8 @@ DIMENSIONS = [
 ]
 LAWS = {"mass", "signal_balance", "energy_law", "energy_decrease", "decay_bound"}
 OWN = {
-    "us-eps": {"entropy_law", "approximate_positivity", "positivity_v"},
+    "us": {"signal_law"},
+    "us-eps": {"signal_law", "entropy_law", "approximate_positivity", "positivity_v"},
     "uv-sg": {"positivity_u", "positivity_v"},
 }
 
@@ -66,7 +67,7 @@ def test_constant_and_zero_data_raise_no_false_alarm(scheme, u0, v0):
     assert simulate(scheme, u0=u0, v0=v0, cells=6, k=0.01, steps=5).ok
 
 
-@pytest.mark.parametrize("scheme", OWN)
+@pytest.mark.parametrize("scheme", ["us-eps", "uv-sg"])
 @pytest.mark.parametrize("method", [{"linear_solver": "krylov"}, {"solver": "picard"}], ids=str)
 def test_inexact_solvers_keep_what_is_proved_of_the_sign(scheme, method):
     data = {"u0": "max(0, x - 1)", "v0": "max(0, x - 1)"}

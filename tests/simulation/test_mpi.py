@@ -28,7 +28,10 @@ def test_two_ranks_give_the_serial_history(python, write):
     assert out.count("Files:") == len(serial)  # one rank reports
     for (scheme, name), one in serial.items():
         two = load_run(scheme + name)
-        a, b = (run.history.filter(regex="^(?!iter|.*defect)") for run in (one, two))
+        a, b = (
+            run.history.filter(regex="^(?!iter|noise|.*(defect|floor|law_l2))")
+            for run in (one, two)
+        )
         assert ((a - b).abs().max() <= 1e-8 * a.abs().max()).all(), (scheme, name)
         assert two.info["facts"]["ranks"] == 2
         assert two.info["facts"]["poincare"] == pytest.approx(one.info["facts"]["poincare"])
@@ -45,3 +48,18 @@ def test_an_error_on_one_rank_ends_all(python, write, root):
     words = "-m", "chemorepel", "run", "--scheme", write("a.py", source), "--cells", 6, "--out", "a"
     status, _, err = python(*words, ranks=2)
     assert status == 1 and "only here" in err and not Path("a/run.json").exists()
+
+
+def test_ranks_that_ask_for_different_runs_are_refused(python, write):
+    script = """
+import chemorepel
+from chemorepel.runtime.backend import MPI
+rank = MPI.COMM_WORLD.rank
+for own in ({"k": 1e-3 * (1 + rank)}, {"u0": lambda x, y: 1 + rank + x}):
+    try:
+        chemorepel.simulate("uv", cells=4, steps=1, **own)
+    except chemorepel.InputError as error:
+        print(error, flush=True)
+"""
+    out = python(write("a.py", script), ranks=2)[1]
+    assert out.count("differ in k, t_end;") == out.count("differ in u0;") == 2

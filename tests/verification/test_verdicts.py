@@ -1,0 +1,190 @@
+"""A correct run raises no alarm at any scale, and a wrong one never passes."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+import ufl
+
+from benchmarks import soak
+from chemorepel import Field, InputError, simulate
+from chemorepel.schemes import BUILT_IN, lookup
+
+pytestmark = pytest.mark.xdist_group("1d-3d")
+LINE = {"box": 1, "u0": "1.01 + cos(pi*x)", "v0": "9 - 8*cos(pi*x)"}
+EMPTY = {"box": 2, "cells": 8, "u0": 0, "v0": "2 + cos(pi*x)", "k": 1}
+EXACT = {"exact_u": "2 + (1 + t)*cos(pi*x)/2", "exact_v": "2 + (1 - t)*cos(pi*x)/2", "box": 1}
+
+
+def verdicts(run):
+    return run.checks.set_index("check")["verdict"]
+
+
+@pytest.fixture
+def imex(write, root):
+    """The manual's example of a scheme, with pieces of its text replaced."""
+
+    def imex(*pairs):
+        text = (root / "docs/imex.py").read_text()
+        for old, new in pairs:
+            assert old in text
+            text = text.replace(old, new)
+        return write("changed.py", text)
+
+    return imex
+
+
+@pytest.mark.parametrize(
+    ("scheme", "options"),
+    [
+        ("uv-sg", {"cells": 4, "k": 1, "steps": 10}),
+        ("us", LINE | {"cells": 10000, "k": 1, "steps": 2}),
+        ("uv", LINE | {"cells": 100, "degree": 8, "k": 1e-3, "steps": 5}),
+        (
+            "us-eps",
+            EMPTY | {"u0": "1e-8*(1+cos(pi*x))", "v0": 0, "eps": 1e-2, "k": 1e-5, "steps": 5},
+        ),
+        ("us-eps", EMPTY | {"steps": 10}),
+        ("uv-sg", EMPTY | {"steps": 400, "linear_solver": "krylov"}),
+        ("uv-sg", EMPTY | {"steps": 1200}),
+    ],
+    ids=["rest", "fine", "degree-8", "below-eps", "no-mass", "tiny", "underflow"],
+)
+def test_a_correct_run_passes_far_from_the_papers_scales(scheme, options):
+    run = simulate(scheme, **options)
+    assert run.ok and set(verdicts(run)[["mass", "signal_balance", "energy_law"]]) == {"pass"}
+
+
+def test_a_bound_that_round_off_hides_is_inconclusive():
+    run = simulate("uv", box=1000, cells=50, u0="1e-3*(1+cos(pi*x/1e3))", v0=1, steps=5)
+    assert run.ok and verdicts(run)["decay_bound"] == "inconclusive"
+
+
+def test_a_seeded_sweep_has_no_proved_fail():
+    outcomes = {seed: soak.outcome(soak.draw(seed, (1,), top=1)) for seed in range(40)}
+    assert {seed: failed for seed, (_, failed, _) in outcomes.items() if failed} == {}
+    assert sum(status == "finished" for status, _, _ in outcomes.values()) >= 38
+    assert sum("energy_law" not in open_ for _, _, open_ in outcomes.values()) >= 15
+
+
+def test_a_law_that_the_scheme_lacks_passes_at_no_step_size(imex):
+    found = {k: simulate(imex(), **LINE, cells=12, k=10.0**k, steps=5) for k in range(-14, -2, 2)}
+    laws = [verdicts(run)["energy_law"] for run in found.values()]
+    assert (laws[0], laws[-1]) == ("inconclusive", "fail") and "pass" not in laws
+    assert set(verdicts(found[-14])[["mass", "signal_balance"]]) == {"inconclusive"}
+
+
+def summands(e, s):
+    """The terms of an integrand, with δ and the fluxes' insides left whole."""
+    if isinstance(e, ufl.classes.Sum):
+        return [term for operand in e.ufl_operands for term in summands(operand, s)]
+    if isinstance(e, ufl.classes.Product | ufl.classes.Dot) and not e.ufl_free_indices:
+        a, b = e.ufl_operands
+        if not any(ufl.algorithms.extract_type(x, ufl.classes.Conditional) for x in (a, b)):
+            return [type(e)(x, y) for x in summands(a, s) for y in summands(b, s)]
+        if isinstance(a, ufl.classes.Sum) and a.ufl_shape:
+            return [type(e)(x, b) for x in a.ufl_operands]
+    return [e]
+
+
+def mutant_of(kind):
+    """The scheme with term number `term` taken `new` times as it is, and `old` times lagged."""
+
+    @dataclasses.dataclass(frozen=True)
+    class Mutant(kind):
+        name = "mutant"
+        term: int = -1
+        new: float = 1
+        old: float = 0
+
+        def equations(self, s):
+            fields = [f for f in (s.u, s.v, s.sigma) if f is not None]
+            lag = {f: s.old(f) for f in fields}
+            if kind is not BUILT_IN["uv"]:
+                corners = s.edges[0]._corners
+                lag |= {corners(f): corners(s.old(f)) for f in (s.u, s.v)}
+            result, Mutant.count = {}, 0
+            for name, form in super().equations(s).items():
+                parts = []
+                for integral in form.integrals():
+                    for e in summands(integral.integrand(), s):
+                        new, old = (self.new, self.old) if Mutant.count == self.term else (1, 0)
+                        changed = s.constant(new) * e + s.constant(old) * ufl.replace(e, lag)
+                        parts.append(integral.reconstruct(integrand=changed))
+                        Mutant.count += 1
+                result[name] = ufl.Form(parts)
+            return result
+
+    return Mutant
+
+
+@pytest.mark.filterwarnings("ignore:solver auto did not converge")
+@pytest.mark.parametrize("scheme", BUILT_IN)
+def test_every_term_of_a_scheme_is_guarded_by_a_check(scheme):
+    mutant = mutant_of(BUILT_IN[scheme])
+    near = LINE | {"cells": 12, "k": 1e-4, "steps": 2}
+    far = near | {"box": 50, "u0": "0.02 + cos(x/8)/100", "v0": "0.3 + cos(x/5)/9", "k": 1e-2}
+    assert simulate(mutant, **near).ok and mutant.count >= 6
+    large = [(-1, 0), (0, 0)]  # a sign, and a dropped term
+    for term in range(mutant.count):
+        # A factor, and an old value for a new one; lagging δ only scales it.
+        small = [(1.001, 0), (0.5, 0.5)]
+        for scale, (new, old) in [
+            (near, small[term % 2]),
+            (far, small[1 - term % 2]),
+            (far, large[term % 2]),
+        ]:
+            run = simulate(mutant, **scale, term=term, new=new, old=old)
+            failed = run.checks.query("verdict == 'fail' and kind == 'proved'")
+            assert len(failed) or (run.status == "unsolved" and new <= 0), (term, new, old, scale)
+
+
+@pytest.mark.parametrize("factor", ["s.k", "s.constant(-3.0)", "1 / (1 + s.k)"])
+def test_sources_fit_an_equation_however_it_is_scaled(imex, factor):
+    def error(*pairs):
+        return simulate(imex(*pairs), **EXACT, cells=16, k=0.01, steps=3).history.iloc[-1]
+
+    plain, scaled = error(), error((") * dx,", f") * ({factor}) * dx,"))
+    for column in ("error_u_l2", "error_v_l2"):
+        assert scaled[column] == pytest.approx(plain[column], rel=1e-7) and plain[column] < 5e-3
+
+
+def test_an_equation_with_a_constant_block_is_not_taken_for_linear(imex):
+    source = "conditional(v < 2, u**2, u**2 / 2) * q"
+    path = imex(("u**2 * q", source), ("import dot", "import conditional, dot"))
+    run = simulate(path, box=1, cells=2, u0=3, v0=1, k=1, steps=1)
+    assert run.history["max_v"][1] == pytest.approx(2.75)
+
+
+def test_an_energy_may_be_written_with_a_common_factor(imex):
+    pair = "(s.u**2 / 2 + grad(s.v) ** 2 / 4) * dx", "0.5 * (s.u**2 + grad(s.v) ** 2 / 2) * dx"
+    a, b = (simulate(imex(*pairs), **LINE, cells=12, steps=2).history for pairs in ([], [pair]))
+    assert np.allclose(a["scheme_dist"], b["scheme_dist"], rtol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('{"mass": []', '{"energy-law": []', "did you mean 'energy_law'"),
+        ('{"mass": []', '{"entropy_law": []', r"needs entropy_law\(\)"),
+        ('{"mass": []', '{"mass": True', "list of Hypothesis"),
+        ("dot(grad(v), grad(q))", "-s.laplacian_v * q", "known only once a step is solved"),
+        ("Field(2 * self.degree)", "Field(2, lumped=True)", "lumps only degree 1"),
+    ],
+)
+def test_a_statement_that_would_guard_nothing_is_refused(imex, old, new, message):
+    with pytest.raises(InputError, match=message):
+        simulate(lookup.find(imex((old, new))), **LINE, cells=12, steps=1)
+    with pytest.raises(InputError, match="degree"):
+        Field(0)
+
+
+def test_a_misspelt_petsc_option_is_named():
+    with pytest.warns(UserWarning, match="no solver read ksp_typ;"):
+        simulate("uv", **LINE, cells=12, steps=1, petsc_options="-ksp_typ cg -pc_type lu")
+
+
+@pytest.mark.filterwarnings("ignore:solver auto did not converge")
+def test_a_linear_solver_that_does_nothing_solves_no_step():
+    options = "-ksp_type cg -pc_type none -ksp_atol 1e30"
+    assert simulate("uv", **LINE, cells=12, steps=1, petsc_options=options).status == "unsolved"
