@@ -10,8 +10,9 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from chemorepel.problem import expressions
+from chemorepel.problem import expressions, model
 from chemorepel.runtime.errors import InputError, about, brief, unknown
+from chemorepel.stepping.tableaux import TABLEAUX
 
 
 def number(value: Any) -> float:
@@ -50,7 +51,7 @@ def whole(low: int, high: int) -> Callable[[Any], int]:
     return check
 
 
-def _choice(*names: str) -> Callable[[Any], str]:
+def _choice(names: Collection[str]) -> Callable[[Any], str]:
     def check(value: Any) -> str:
         if not isinstance(value, str) or value not in names:
             raise unknown("value", value, names)
@@ -148,21 +149,29 @@ OPTIONS = {
     "cells": Option(whole(1, 10**9), "N", "cells along the box's first side"),
     "h": Option(_LENGTH, "H", "leg of a cell, such as 1/20, in place of --cells"),
     "refine": Option(whole(0, 20), "N", "uniform refinements of a mesh file (default 0)"),
-    "k": Option(_TIME, "K", "time step"),
-    "t_end": Option(_TIME, "T", "end time, a multiple of k"),
+    "k": Option(_TIME, "K", "time step; with --time-tol, the first"),
+    "t_end": Option(_TIME, "T", "end time, a multiple of k unless steps are adaptive"),
     "steps": Option(whole(1, MAX_STEPS), "N", "number of steps, in place of --t-end"),
+    "integrator": Option(_choice(TABLEAUX), "NAME", f"{', '.join(TABLEAUX)} (default euler)"),
+    "time_tol": Option(_between(1e-14, 1), "TOL", "adaptive steps, with this relative local error"),
+    "k_max": Option(_TIME, "K", "the longest adaptive step"),
+    "limiter": Option(_choice(["none", "project"]), "NAME", "none (default), or project for u ≥ 0"),
     "eps": Option(_between(1e-100, 1), "EPS", "regularisation ε in (0,1), for us-eps"),
     "degree": Option(whole(1, 8), "M", "for uv: u is in P_M (default 1)"),
     "v_degree": Option(whole(1, 16), "D", "v is in P_D (default 2M for uv, 1 for us and us-eps)"),
-    "init": Option(_choice("lumped", "l2", "nodal"), "NAME", "lumped (default), l2 or nodal"),
-    "solver": Option(_choice("auto", "newton", "picard"), "NAME", "auto (default), newton, picard"),
+    "init": Option(_choice(["lumped", "l2", "nodal"]), "NAME", "lumped (default), l2 or nodal"),
+    "solver": Option(
+        _choice(["auto", "newton", "picard"]), "NAME", "auto (default), newton, picard"
+    ),
     "tol": Option(_between(0, 1), "TOL", "relative tolerance of a step (default 1e-10)"),
     "linear_solver": Option(
-        _choice("auto", "direct", "krylov"), "NAME", "auto (default), direct or krylov"
+        _choice(["auto", "direct", "krylov"]), "NAME", "auto (default), direct or krylov"
     ),
     "petsc_options": Option(_petsc, "TEXT", "for a step's linear solves: '-pc_type sor ...'"),
     "snapshots": Option(_several(number, 0, 1000), "T", "times at which fields are saved", True),
 }
+# A user's scheme may be older than these. If it has an option of such a name, it keeps it.
+YIELDING = ("origin", "integrator", "time_tol", "k_max", "limiter", "reference", *model.KEYS)
 # Setting the key withdraws these from an earlier layer, such as the case.
 _REPLACES = {
     "cells": ["h"], "h": ["cells"], "steps": ["t_end"], "t_end": ["steps"],
@@ -180,7 +189,8 @@ def convert(given: Mapping[str, Any], others: Collection[str] = ()) -> dict[str,
         if value is not None:
             value = value.item() if isinstance(value, np.generic) else value
             with about(key):
-                result[key] = OPTIONS[key].convert(value) if key in OPTIONS else value
+                own = key not in OPTIONS or (key in others and key in YIELDING)
+                result[key] = value if own else OPTIONS[key].convert(value)
     return result
 
 

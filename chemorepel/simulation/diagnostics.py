@@ -51,7 +51,7 @@ class Diagnostics:
             test = fd.TestFunction(fd.TensorFunctionSpace(d.mesh, "DG", 0))
             form = ufl.inner(tensor, test) / ufl.CellVolume(d.mesh) * ufl.dx(degree=0)
             self._mobility = Assembler(form)
-        self._laws = Laws(d, tableau, [*self._fields, self._laplacian_v])
+        self.laws = Laws(d, tableau, [*self._fields, self._laplacian_v])
         self.volume = float(ranks.sum(d.u.weights.sum()))
         self.m0 = ranks.dot(d.u.weights, d.u.now.values) / self.volume
 
@@ -61,7 +61,7 @@ class Diagnostics:
 
     def row(self, step: int, t: float, move: Move | None) -> Row:
         """The row of a step, whose end the fields then hold; or else of the present state."""
-        d, laws, stages = self._d, self._laws, []
+        d, laws, stages = self._d, self.laws, []
         for n, stage in enumerate(move.stages if move else []):
             if len(self._tableau.b) > 1:
                 d.set(stage.new)
@@ -70,11 +70,7 @@ class Diagnostics:
         extra = {}
         if move and "sigma" in d.unknowns and (step <= 5 or step % _NOW_AND_THEN == 0):
             extra = laws.signal_law(move.stages[-1], stages[-1].sample)
-        if move and self._tableau.ends_at_last_stage:
-            end = stages[-1].sample
-        else:
-            d.set(move.end if move else d.get())
-            end = self._sample(t, -1)
+        end = self._end(move, [stage.sample for stage in stages]) if move else self._sample(t, -1)
         self._latest = _, row, energy = self._measure(end)
         row |= {"step": step, "t": t, "iterations": 0}
         if self._mobility and step % _NOW_AND_THEN == 0:
@@ -112,13 +108,24 @@ class Diagnostics:
         self._d.laplacian_v.set(self._laplacian(sample["v"], t, stage))
         return sample | {"laplacian_v": self._laplacian_v.sample()}
 
+    def _end(self, move: Move, stages: list[Sample]) -> Sample:
+        """Put the fields at the step's end. Δₕv is linear in v, and follows from the stages."""
+        if move.end is move.stages[-1].new:
+            return stages[-1]
+        self._d.set(move.end)
+        if self._tableau.ends_at_last_stage:
+            return stages[-1] | {f.name: f.sample() for f in self._fields if f.name == "u"}
+        start, *inner = (sample["laplacian_v"].rest for sample in [self._start.sample, *stages])
+        self._d.laplacian_v.set(start + self._tableau.shares @ (inner - start))
+        return {field.name: field.sample() for field in (*self._fields, self._laplacian_v)}
+
     def _measure(self, sample: Sample) -> Measured:
         d, ranks, volume, u, v = self._d, self._d.ranks, self.volume, sample["u"], sample["v"]
         (min_u, max_u), (min_v, max_v) = d.u.extrema(), d.v.extrema()
         u2, grad_v2 = u.square(d.u.mass), v.square(d.v.stiffness)
         negative = np.minimum(d.u.now.values, 0)
         energy = np.array([u2 + d.model.weight * grad_v2, volume * u.mean**2]) / 2
-        sizes = max(max_u, -min_u) ** 2 + self._laws.roughest * max(max_v, -min_v) ** 2
+        sizes = max(max_u, -min_u) ** 2 + self.laws.roughest * max(max_v, -min_v) ** 2
         row = {
             "mass": volume * u.mean,
             "min_u": min_u,
@@ -135,4 +142,4 @@ class Diagnostics:
             "rayleigh_u": u.square(d.u.stiffness) / u2 if u2 > 0 else math.nan,
             "round_off": ROUND_OFF**2 * volume * sizes,
         }
-        return Measured(sample, row | self._laws.state(sample), energy)
+        return Measured(sample, row | self.laws.state(sample), energy)

@@ -96,6 +96,7 @@ class Discretisation:
         self.method = Method(krylov, parameters.petsc_options)
         ends = np.cumsum([len(unknown.now.values) for unknown in self.unknowns.values()])
         self.parts = dict(zip(self.unknowns, map(slice, [0, *ends], ends), strict=False))
+        self.k_varies = parameters.times.steps is None or parameters.integrator != "euler"
         self.laplacian_v = Variable(self.v.space, "laplacian_v")
         self.step = Step(
             u=self.u.now.function,
@@ -105,7 +106,7 @@ class Discretisation:
             q=self.v.test,
             tau=sigma and sigma.test,
             laplacian_v=self.laplacian_v.function,
-            k=fd.Constant(parameters.k),
+            k=fd.Constant(parameters.times.k),
             lumped=lumped,
             edges=cell_edges(self.mesh, self._corners),
             old=self._old,
@@ -121,8 +122,8 @@ class Discretisation:
         for name, unknown in self.unknowns.items():
             (unknown.old if old else unknown.now).set(values[self.parts[name]])
 
-    def equations(self) -> list[Equation]:
-        """The scheme's equations, for the solvers."""
+    def equations(self, euler: bool) -> list[Equation]:
+        """The scheme's equations, for the solvers. Only backward Euler keeps a field positive."""
         forms, result = self.scheme.equations(self.step), []
         for name, unknown in self.unknowns.items():
             form = forms.get(name)
@@ -143,7 +144,7 @@ class Discretisation:
                 unknown.own_mass,
                 unknown.mass,
                 self.method,
-                unknown.field.positive,
+                unknown.field.positive and euler,
             )
             if name == "u":
                 equation.resolution, equation.update = self.scheme.resolution, self.scheme.update

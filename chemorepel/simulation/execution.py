@@ -28,15 +28,15 @@ def execute(parameters: Parameters, folder: Path | None = None, progress: bool =
     leader = d.mesh.comm.rank == 0
     if d.warning and leader:
         warnings.warn(d.warning, stacklevel=3)
-    snapshots = Snapshots(d, folder if parameters.snapshots else None)
+    snapshots = Snapshots(d, folder if parameters.times.snapshots else None)
     rows = History()
     clock = [time.perf_counter()] * 2  # after the first step, which factorises; and after the last
     status = "finished"
-    with progress_bar(parameters.steps, "step", progress and leader) as bar:
+    with progress_bar(parameters.times.steps or 0, "step", progress and leader) as bar:
         try:
             for step, row in enumerate(simulation.rows()):
                 rows.append(row)
-                if step in parameters.snapshots:
+                if simulation.control.is_snapshot(step, row["t"]):
                     snapshots.take(row["t"])
                 clock[min(step // 2, 1)] = time.perf_counter()
                 bar.update(min(step, 1))
@@ -47,10 +47,9 @@ def execute(parameters: Parameters, folder: Path | None = None, progress: bool =
     history = rows.table()
     done = len(rows) - 1
     reason = f"{status} after step {done}"
-    if status == "finished" and done < parameters.steps:
-        status = "unsolved"
-        reason = f"solver {parameters.solver} did not converge at step {done + 1}; try a smaller k"
-    t = done * parameters.k
+    if simulation.failure:
+        status, reason = "unsolved", simulation.failure
+    t = simulation.t
     if status != "interrupted":  # or else the fields are somewhere inside a step
         snapshots.take(t, asked=False)
         errors = simulation.manufactured.errors(t) if simulation.manufactured else {}
@@ -81,7 +80,7 @@ def execute(parameters: Parameters, folder: Path | None = None, progress: bool =
     run = Run(history, judge(history, info), info, snapshots.arrays(), fields)
     if folder and leader:
         save_run(run, folder)
-        if parameters.snapshots:
+        if parameters.times.snapshots:
             from chemorepel.report.snapshots import draw_run  # matplotlib is slow to import
 
             draw_run(run, folder)

@@ -7,6 +7,7 @@ import numpy as np
 import ufl
 from ufl import classes
 from ufl.algorithms import extract_coefficients
+from ufl.corealg.traversal import traverse_unique_terminals
 
 from chemorepel.solvers import assembly
 from chemorepel.solvers.linear import Operator
@@ -61,9 +62,10 @@ class Quantity:
         self._probe = np.random.default_rng(0).standard_normal(len(variable.values))
         self._operators = [(operator, operator(self._probe)) for operator in known]
 
-    def sample(self) -> Centred:
-        """The variable's present values."""
-        return Centred(self.variable.values, self._weights, self.ranks)
+    def sample(self, values: np.ndarray | None = None) -> Centred:
+        """These values of the variable, or else its present ones."""
+        values = self.variable.values if values is None else values
+        return Centred(values, self._weights, self.ranks)
 
     def share(self, operator: Operator) -> tuple[float, Operator]:
         """(c, B) with A = cB, where B is a matrix seen before if one will do."""
@@ -128,14 +130,16 @@ class Square:
 class Functional:
     """A form without arguments, split into `squares` and a `rest` that needs a kernel."""
 
-    def __init__(self, form: ufl.Form, fields: list[Quantity]) -> None:
+    def __init__(self, form: ufl.Form, fields: list[Quantity], varying: Any = None) -> None:
+        """`varying` is a constant that changes during the run, and so fits in no matrix."""
         quadratic: dict[Quantity, list[Any]] = {field: [] for field in fields}
         rest: list[Any] = []
         for integral in form.integrals():
             for term in _terms(integral.integrand()):
                 inside = extract_coefficients(term)
                 owner = [f for f in fields if inside == [f.variable.function]]
-                group = quadratic[owner[0]] if owner and _degree(term) == 2 else rest
+                square = owner and _degree(term) == 2 and not holds(term, varying)
+                group = quadratic[owner[0]] if square else rest
                 group.append(integral.reconstruct(integrand=term))
         self.form, self.rest = form, ufl.Form(rest) if rest else None
         self.squares = [Square.of(ufl.Form(some), f) for f, some in quadratic.items() if some]
@@ -148,6 +152,10 @@ class Functional:
     def __call__(self, sample: Sample) -> float:
         """The value at the present state, of which this is the sample."""
         return sum(square.value(sample) for square in self.squares) + self.rest_value()
+
+
+def holds(expression: Any, terminal: Any) -> bool:
+    return any(part is terminal for part in traverse_unique_terminals(expression))
 
 
 def _terms(expression: Any) -> list[Any]:

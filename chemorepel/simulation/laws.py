@@ -9,7 +9,7 @@ import ufl
 
 from chemorepel.runtime.errors import InputError
 from chemorepel.simulation.discretisation import Discretisation
-from chemorepel.simulation.functionals import Centred, Functional, Quantity, Sample, Square
+from chemorepel.simulation.functionals import Centred, Functional, Quantity, Sample, Square, holds
 from chemorepel.solvers.assembly import Assembler
 from chemorepel.stepping.stepper import Move, Stage
 from chemorepel.stepping.tableaux import Tableau
@@ -34,11 +34,20 @@ class Laws:
 
     def __init__(self, d: Discretisation, tableau: Tableau, fields: list[Quantity]) -> None:
         self._d, self._tableau, scheme, s = d, tableau, d.scheme, d.step
-        self.energy, self.dissipation, self._production = (
-            Functional(form, fields)
-            for form in (scheme.energy(s), scheme.dissipation(s), scheme.production(s))
+        energy, varying = scheme.energy(s), s.k if d.k_varies else None
+        if any(holds(integral.integrand(), varying) for integral in energy.integrals()):
+            raise InputError(
+                f"scheme {scheme.name}: its energy depends on k, so it has a law only for fixed "
+                "steps of backward Euler; drop time_tol and integrator"
+            )
+        forms = energy, scheme.dissipation(s), scheme.production(s), *(scheme.entropy_law(s) or ())
+        self.energy, self.dissipation, self._production, *self._entropy = (
+            Functional(form, fields, varying) for form in forms
         )
-        self._entropy = [Functional(form, fields) for form in scheme.entropy_law(s) or ()]
+        self._u = next(field for field in fields if field.name == "u")
+        self._of_u = [square for square in self.energy.squares if square.name == "u"]
+        # The projection is the nearest point in this inner product.
+        self.projects_energy = all(square.operator is d.u.own_mass for square in self._of_u)
         if self.energy.rest:
             raise InputError(f"scheme {scheme.name}: energy() must be a sum of one-field squares")
         # What turns a lumped |u|ₕ in the energy into the L² norm.
@@ -79,6 +88,7 @@ class Laws:
 
         terms = {square: increments(square) for square in squares}
         change, numerical = sum(terms.values(), np.zeros(2))
+        numerical += self._projected(move, end) / k
         in_energy = sum(q.sensitivity(s, errors[q.name]) for q in squares for s in inner)
         noise = in_energy * np.abs(tableau.shares).max() / k
         noise += self._noise_of_rate(inner[-1], errors, dissipation)
@@ -105,6 +115,18 @@ class Laws:
             parts = [(row["entropy"] - last["entropy"]) / k, entropy_rate]
             result |= _defect("entropy_law", parts, noise / k)
         return result
+
+    def _projected(self, move: Move, end: Sample) -> float:
+        """What the projection dissipates: ½‖u − ũ‖² + m₀Σλᵢ, if the energy has ½‖u‖²."""
+        if move.unlimited is None:
+            return 0.0
+        d, before = self._d, {"u": self._u.sample(move.unlimited)}
+        if not self.projects_energy:
+            return sum(square.centred(before) - square.centred(end) for square in self._of_u)
+        change = move.end[d.parts["u"]] - move.unlimited
+        twice = d.ranks.dot(change, d.u.own_mass(change))
+        twice += 2 * end["u"].mean * move.multiplier * self._volume
+        return twice * sum(square.factor for square in self._of_u)
 
     def signal_law(self, stage: Stage, sample: Sample) -> Row:
         """(δv, v̂) + d_v‖∇v‖² + α‖v̂‖² = (production, v̂), at a stage that the fields hold.

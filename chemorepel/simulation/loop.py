@@ -5,37 +5,65 @@ from typing import Any
 
 import numpy as np
 
+from chemorepel.problem.options import MAX_STEPS
+from chemorepel.runtime.errors import InputError
 from chemorepel.simulation import probes
 from chemorepel.simulation.diagnostics import Diagnostics
 from chemorepel.simulation.discretisation import Discretisation
 from chemorepel.simulation.initial import set_initial_values
+from chemorepel.simulation.laws import Row
 from chemorepel.simulation.manufactured import Manufactured
 from chemorepel.simulation.parameters import DEFAULT_TOL, Parameters
 from chemorepel.simulation.poincare import poincare
 from chemorepel.simulation.theorems import unmet_hypotheses
 from chemorepel.solvers.stage import StageSolver
+from chemorepel.stepping.control import Adaptive, Fixed
+from chemorepel.stepping.projection import Projection
 from chemorepel.stepping.stepper import Move, Stepper
 from chemorepel.stepping.tableaux import TABLEAUX
 
 
 class Simulation:
-    """A run, set up and ready for its first step."""
+    """A run, set up and ready for its first step.
+
+    Attributes
+    ----------
+    step, t, state
+        Where the run is: the last step that was kept, and the values of all fields there.
+    failure
+        Why the history ended before the end time, if it did.
+    """
 
     def __init__(self, parameters: Parameters) -> None:
         self.parameters = p = parameters
         self.d = d = Discretisation(p)
         set_initial_values(d, p)
+        self.step, self.t, self.state, self.failure = 0, 0.0, d.get(), ""
         self.manufactured = Manufactured(d, p.exact) if p.exact else None
         if self.manufactured:
-            self.manufactured.check_boundary(p.k * p.steps)
-        self._equations = d.equations()
-        self.tableau = TABLEAUX["euler"]
-        self._solver = StageSolver(self._equations, d.ranks, p.solver, p.tol)
-        self._stepper = Stepper(self._solver, self.tableau, self._pose)
-        self._diagnostics = Diagnostics(d, self.tableau)
+            self.manufactured.check_boundary(p.times.t_end)
+        self._tableau = tableau = TABLEAUX[p.integrator]
+        self._equations = d.equations(tableau.is_euler)
+        self.control: Fixed | Adaptive = Fixed(p.times)
+        if p.times.time_tol:
+            norms = [(d.parts[f], d.unknowns[f].mass.matrix.getDiagonal().array) for f in "uv"]
+            self.control = Adaptive(p.times, norms, d.ranks)
+        self._projection = None
+        if p.limiter == "project":
+            self._projection = Projection(d.parts["u"], d.u.own_mass, d.method.krylov, d.ranks)
+        self._solver = StageSolver(self._equations, d.ranks, p.solver, p.tol, not p.times.time_tol)
+        self._stepper = Stepper(self._solver, tableau, self._pose, self._projection)
+        self._diagnostics = Diagnostics(d, tableau)
         self._length, self._scalings = 0.0, [1.0]
         self._strict = p.tol <= DEFAULT_TOL and not p.exact
         self._broken: set[str] = set()
+        if not tableau.is_euler:
+            probes.require_delta_only(d, self._equations, p.integrator)
+            d.step.k.assign(p.times.k)
+        if (first := self._stepper.limited(Move(0.0, [], self.state))) is None:
+            raise InputError("u has a negative mass at step 0, so no u ≥ 0 is near; drop limiter")
+        self._first, self.state = first, first.end
+        d.set(self.state)
 
     def facts(self) -> dict[str, Any]:
         """What the checks need to know beside the history. To be taken before the first step."""
@@ -48,44 +76,77 @@ class Simulation:
             "volume": self._diagnostics.volume,
             "m0": self._diagnostics.m0,
             "poincare": poincare(d),
-            "theorems": unmet_hypotheses(d, self.parameters),
+            "theorems": unmet_hypotheses(d, self.parameters, self._diagnostics.laws),
         }
 
-    def rows(self) -> Iterator[dict[str, float]]:
-        """The history, a row a step. It ends early at a step that is not solved."""
-        d, k, state = self.d, self.parameters.k, self.d.get()
-        yield self._diagnostics.row(0, 0.0, None)
-        for step in range(1, self.parameters.steps + 1):
-            self._diagnostics.accept()
-            move = self._stepper.attempt((step - 1) * k, k, state)
-            if move is None:
-                d.set(state)
-                return
-            move, row = self._measured(step, (step - 1) * k, step * k, state, move)
-            self._stepper.accept(move)
-            state = move.end
-            yield row | {"iterations": self._solver.take_iterations()}
+    def rows(self) -> Iterator[Row]:
+        """The history from the present step on. At each row the fields hold its state."""
+        try:
+            self.d.set(self.state)
+            yield self._diagnostics.row(self.step, self.t, None) | self._optimality(self._first)
+            while not self.failure and (plan := self.control.plan(self.step, self.t)):
+                k, end = plan
+                if move := self._attempt(k):
+                    self._diagnostics.accept()
+                    move, row = self._measured(move, end)
+                    self._stepper.accept(move)
+                    self.step, self.t, self.state = self.step + 1, end, move.end
+                    row |= {"iterations": self._solver.take_iterations()}
+                    yield row | self._optimality(move)
+        finally:
+            self.d.set(self.state)
 
-    def _measured(
-        self, step: int, t: float, end: float, state: np.ndarray, move: Move
-    ) -> tuple[Move, dict[str, float]]:
+    def _attempt(self, k: float) -> Move | None:
+        """A step that may be kept; or None, after which there is a shorter one or a `failure`."""
+        control, t, state, where = self.control, self.t, self.state, f"step {self.step + 1}"
+        unsolved = f"solver {self.parameters.solver} did not converge"
+        if self._projection:
+            unsolved += ", or u could not be projected,"
+        if isinstance(control, Fixed):
+            move = self._stepper.attempt(t, k, state)
+            self.failure = "" if move else f"{unsolved} at {where}; try a smaller k"
+            return move
+        if self.step == 0 and len(self._tableau.b) == 1:  # one stage has no slope to compare with
+            probe = self._stepper.attempt(t, k / 1000, state)
+            control.slope = probe.stages[0].slope if probe else np.zeros_like(state)
+        move = self._stepper.attempt(t, k, state)
+        if control.accepts(move, k, state):
+            if self.step < MAX_STEPS:
+                return move
+            self.failure = f"t = {t:.6g} took the limit of {MAX_STEPS:,} steps; raise time_tol"
+        elif control.collapsed(t):
+            cause = "the error stays over time_tol" if move else unsolved.rstrip(",")
+            self.failure = f"the step collapsed to k = {k:.3g} at t = {t:.9g}, {where}: {cause}"
+        return None
+
+    def _measured(self, move: Move, end: float) -> tuple[Move, Row]:
         """The step and its row. If it comes near a limit, it is first solved to round-off.
 
         So a defect is never the solver's. A law that the exact step breaks is not watched again.
         """
-        row = self._diagnostics.row(step, end, move)
+        row = self._diagnostics.row(self.step + 1, end, move)
         strains = self._diagnostics.strains(row) if self._strict else {}
         if any(strain > 0.3 for law, strain in strains.items() if law not in self._broken):
-            move = self._stepper.attempt(t, move.k, state, exact=True) or move
-            self.d.set(move.end)
-            row = self._diagnostics.row(step, end, move)
+            move = self._stepper.attempt(self.t, move.k, self.state, exact=True) or move
+            self.d.set(move.stages[-1].new)
+            row = self._diagnostics.row(self.step + 1, end, move)
             self._broken |= {law for law, x in self._diagnostics.strains(row).items() if x > 100}
         return move, row
+
+    def _optimality(self, move: Move) -> Row:
+        if self._projection is None:
+            return {}
+        if move.unlimited is None:
+            return {"projection_defect": 0.0, "projected": 0.0}
+        u = move.end[self._projection.part]
+        defect = self._projection.violation(move.unlimited, u)
+        return {"projection_defect": defect, "projected": self.d.ranks.max(abs(u - move.unlimited))}
 
     def _pose(self, t: float, length: float, old: np.ndarray) -> None:
         """Make the equations those of a backward Euler step that ends at time t."""
         if length != self._length:
             self._length = length
+            self.d.step.k.assign(length)
             if self.manufactured:
                 self._scalings = probes.scalings(self.d, self._equations)
         self.d.set(old, old=True)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from chemorepel.problem import cases, data, domains, options
+from chemorepel.problem import cases, data, domains, options, times
 from chemorepel.problem.expressions import Expression
 from chemorepel.runtime import launch
 from chemorepel.runtime.errors import InputError, about
@@ -16,7 +16,14 @@ from chemorepel.schemes import BUILT_IN, lookup
 from chemorepel.schemes.base import Scheme
 
 DEFAULT_TOL = 1e-10
-_STRATEGY = {"init": "lumped", "solver": "auto", "tol": DEFAULT_TOL, "linear_solver": "auto"}
+_STRATEGY: dict[str, Any] = {
+    "integrator": "euler",
+    "limiter": "none",
+    "init": "lumped",
+    "solver": "auto",
+    "tol": DEFAULT_TOL,
+    "linear_solver": "auto",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,33 +36,43 @@ class Parameters:
     u0: data.Data
     v0: data.Data
     exact: dict[str, Expression]  # of u and v; empty for a run without sources
-    k: float
-    steps: int
-    snapshots: tuple[int, ...]  # as step numbers
+    times: times.Times
+    integrator: str
+    limiter: str
     init: str
     solver: str
     tol: float
     linear_solver: str
     petsc_options: dict[str, str]
 
+    @property
+    def variant(self) -> str:
+        """The method's name in tables and legends."""
+        parts = [self.scheme.variant, self.integrator, self.limiter]
+        return " + ".join(part for part in parts if part not in ("euler", "none"))
+
+    @property
+    def steps(self) -> int:
+        """The number of steps; for adaptive ones a guess, to weigh the run by."""
+        return self.times.steps or round((self.times.time_tol or 1) ** -0.5)
+
     def record(self) -> dict[str, Any]:
         """Every parameter as it is used, in plain values."""
         formulas = {"u0": self.u0, "v0": self.v0} | {f"exact_{n}": e for n, e in self.exact.items()}
-        return {
+        own = {key: getattr(self.scheme, key) for key in own_options(type(self.scheme))}
+        record = {
             "scheme": self.scheme.name,
-            "variant": self.scheme.variant,
+            "variant": self.variant,
             **lookup.origin(type(self.scheme)),
-            **{key: getattr(self.scheme, key) for key in own_options(type(self.scheme))},
+            **own,
             "case": self.case,
             **{key: getattr(f, "text", "<Python function>") for key, f in formulas.items()},
             "dimension": self.domain.dimension,
             **self.domain.record(),
-            "k": self.k,
-            "steps": self.steps,
-            "t_end": float(f"{self.k * self.steps:.15g}"),
-            "snapshots": [float(f"{self.k * n:.15g}") for n in self.snapshots],
+            **self.times.record(),
             **{key: getattr(self, key) for key in [*_STRATEGY, "petsc_options"]},
         }
+        return record | own
 
     def sizes(self) -> list[tuple[float, int]]:
         """For each field, about how many unknowns it has, and how many on one cell."""
@@ -69,7 +86,7 @@ class Parameters:
     def memory(self) -> float:
         """An estimate of the run's peak memory in bytes, fitted to the benchmark's runs."""
         entries = self.domain.simplices * sum(local**2 for _, local in self.sizes())
-        kept = 16 * len(self.snapshots) * sum(unknowns for unknowns, _ in self.sizes())
+        kept = 16 * len(self.times.snapshots) * sum(unknowns for unknowns, _ in self.sizes())
         return 3e8 + 900 * self.domain.simplices + 60 * entries + kept + 600 * self.steps
 
 
@@ -98,7 +115,11 @@ def resolve(
         if not applies(key, kind):
             owners = [other.name for other in BUILT_IN.values() if applies(key, other)]
             raise InputError(f"scheme {kind.name} has no option {key}; drop it, or use {owners[0]}")
-    merged = options.overlay(_STRATEGY, defaults, given)
+    merged = options.overlay(defaults, given)
+    own = {key: merged[key] for key in own_options(kind) if key in merged}
+    merged = _STRATEGY | {
+        k: v for k, v in merged.items() if k not in own or k not in options.YIELDING
+    }
     exact = {field: merged[f"exact_{field}"] for field in "uv" if f"exact_{field}" in merged}
     if len(exact) == 1:
         raise InputError("exact_u and exact_v go together; give both")
@@ -106,64 +127,28 @@ def resolve(
     for key in ("u0", "v0", "k"):
         if key not in merged:
             raise InputError(f"{key} is missing; give it in case {name} or as an option")
-    steps = _steps(merged)
     parameters = Parameters(
-        scheme=_instance(kind, merged),
+        scheme=_instance(kind, own),
         case=name,
         domain=domains.from_options(merged),
         exact=exact,
-        steps=steps,
-        snapshots=_snapshots(merged, steps),
+        times=times.from_options(merged),
         petsc_options=merged.get("petsc_options", {}),
-        **{key: merged[key] for key in ["u0", "v0", "k", *_STRATEGY]},
+        **{key: merged[key] for key in ["u0", "v0", *_STRATEGY]},
     )
     _check_size(parameters)
     _check_data(parameters)
     return parameters
 
 
-def _instance(kind: type[Scheme], merged: dict[str, Any]) -> Scheme:
+def _instance(kind: type[Scheme], own: dict[str, Any]) -> Scheme:
     try:
-        scheme = kind(**{key: merged[key] for key in own_options(kind) if key in merged})
+        scheme = kind(**own)
     except TypeError as error:
         raise InputError(f"scheme {kind.name} cannot be made: {error}") from error
     if set(scheme.fields()) - {"sigma"} != {"u", "v"}:
         raise InputError(f"scheme {kind.name} must have the fields u and v, and may have sigma")
     return scheme
-
-
-def _steps(merged: dict[str, Any]) -> int:
-    if ("steps" in merged) == ("t_end" in merged):
-        raise InputError("give exactly one of t_end and steps")
-    if "steps" in merged:
-        return int(merged["steps"])
-    k, t_end = merged["k"], merged["t_end"]
-    if t_end / k > options.MAX_STEPS + 0.5:
-        raise InputError(
-            f"t_end/k is {t_end / k:.3g} steps, over the limit of {options.MAX_STEPS:,}; "
-            "raise k or lower t_end"
-        )
-    steps = options.multiple(t_end, k)
-    if not steps:
-        near = math.ceil(t_end / k)
-        raise InputError(
-            f"t_end = {t_end:g} is not a multiple of k = {k:g}; "
-            f"give t_end = {near * k:.12g}, or steps = {near}"
-        )
-    return steps
-
-
-def _snapshots(merged: dict[str, Any], steps: int) -> tuple[int, ...]:
-    k, numbers = merged["k"], set()
-    for t in merged.get("snapshots", ()):
-        n = options.multiple(t, k) if 0 <= t <= k * (steps + 0.5) else None
-        if n is None:
-            raise InputError(
-                f"snapshots: {t:g} is not the time of a step; "
-                f"give multiples of k = {k:g} from 0 to {k * steps:g}"
-            )
-        numbers.add(n)
-    return tuple(sorted(numbers))
 
 
 def _check_size(parameters: Parameters) -> None:

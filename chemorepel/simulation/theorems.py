@@ -5,22 +5,40 @@ from collections.abc import Iterable, Mapping
 from chemorepel.runtime.errors import InputError, about, unknown
 from chemorepel.schemes.base import Hypothesis
 from chemorepel.simulation.discretisation import Discretisation
+from chemorepel.simulation.laws import Laws
 from chemorepel.simulation.parameters import DEFAULT_TOL, Parameters
+from chemorepel.stepping.tableaux import TABLEAUX
 
 _OF_EVERY_RUN = (
     "mass signal_balance energy_law energy_decrease decay_bound positivity_u positivity_v".split()
 )
 
 
-def unmet_hypotheses(d: Discretisation, p: Parameters) -> dict[str, list[str]]:
+# These are identities of every stage. All else is proved of backward Euler.
+_OF_ANY_TABLEAU = ("mass", "signal_balance", "signal_law", "energy_law")
+
+
+def unmet_hypotheses(d: Discretisation, p: Parameters, laws: Laws) -> dict[str, list[str]]:
     """For each check that has a theorem, what this run lacks for it. To be taken at step 0."""
     with about(f"scheme {d.scheme.name}: proved()"):
         theorems = _stated(d)
-    solved = Hypothesis(
-        p.tol <= DEFAULT_TOL, f"steps solved to a tolerance of {DEFAULT_TOL:g} or less"
-    )
+    tableau, limited = TABLEAUX[p.integrator], p.limiter != "none"
+    law = theorems.get("energy_law", [Hypothesis(False, "the scheme's energy law")])
+    for check, needs in theorems.items():
+        if check == "energy_decrease" and not tableau.is_euler:
+            needs += [*law, Hypothesis(tableau.stable, "an algebraically stable integrator")]
+        elif check not in _OF_ANY_TABLEAU:
+            needs.append(Hypothesis(tableau.is_euler, "backward Euler"))
+        if limited and check in ("energy_decrease", "decay_bound"):
+            needs.append(Hypothesis(laws.projects_energy, "an energy that the projection lowers"))
+        elif limited and check in ("entropy_law", "approximate_positivity"):
+            needs.append(Hypothesis(False, "no limiter"))
+    if limited:
+        theorems |= {"positivity_u": [], "projection": []}
+    solved = f"steps solved to a tolerance of {DEFAULT_TOL:g} or less"
     return {
-        check: [need.statement for need in [*needs, solved] if not need.holds]
+        check: list(dict.fromkeys(need.statement for need in needs if not need.holds))
+        + [solved] * (p.tol > DEFAULT_TOL)
         for check, needs in theorems.items()
     }
 

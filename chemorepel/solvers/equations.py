@@ -46,6 +46,7 @@ class Equation:
         self.block = variable.derivative(form)
         self.constant = not self.block.coefficients()
         self.inverse: Inverse | None = None
+        self._current = False
         self.assembler = Assembler(form)
 
     @cached_property
@@ -65,9 +66,16 @@ class Equation:
     def moved(self, values: np.ndarray, change: np.ndarray) -> np.ndarray:
         return self.free(self.update(values, change))
 
+    def forget(self) -> None:
+        """The step's length has changed, and with it the block and the best preconditioner."""
+        self._current = False
+        if self.inverse and not self.inverse.exact:
+            self.inverse = None
+
     def linearise(self) -> None:
-        """Take the diagonal block at the present state. A constant block is taken only once."""
-        if self.inverse is None or not self.constant:
+        """Take the diagonal block at the present state. A constant block is taken once a k."""
+        if not self._current:
+            self._current = self.constant
             block = self.block_assembler.matrix()
             if self.constraint:
                 self.constraint.both(block)

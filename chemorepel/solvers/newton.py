@@ -13,8 +13,8 @@ _MAX_ITERATIONS, _MAX_STAGE_ITERATIONS, _MAX_STAGES = 20, 12, 120
 class Newton:
     """Newton's method with the exact Jacobian of the forms."""
 
-    def __init__(self, system: System) -> None:
-        self._system = system
+    def __init__(self, system: System, patient: bool) -> None:
+        self._system, self._patient = system, patient
         self._blocks = [
             [
                 Assembler(column.variable.derivative(row.form))
@@ -29,7 +29,8 @@ class Newton:
     def solve(self, k: float) -> bool:
         """Solve a stage of length k from the present state: directly, or else by `_relax`."""
         start = self._system.get()
-        return self._iterate(start, 0.0, self._system.tol, _MAX_ITERATIONS) or self._relax(start, k)
+        solved = self._iterate(start, 0.0, self._system.tol, _MAX_ITERATIONS)
+        return solved or (self._patient and self._relax(start, k))
 
     def polish(self) -> np.ndarray:
         """Go on from a solution until round-off stops it. Return each variable's last change."""

@@ -18,7 +18,11 @@ class StageSolver:
     is solved after the coupled ones.
     """
 
-    def __init__(self, equations: list[Equation], ranks: Ranks, solver: str, tol: float) -> None:
+    def __init__(
+        self, equations: list[Equation], ranks: Ranks, solver: str, tol: float, patient: bool
+    ) -> None:
+        """Unless `patient`, give up where Newton's method does: a shorter step is cheaper."""
+
         def trails(equation: Equation) -> bool:
             others = (other for other in equations if other is not equation)
             return (
@@ -27,7 +31,7 @@ class StageSolver:
                 and not any(equation.variable.occurs_in(o.form) for o in others)
             )
 
-        self.ranks, self._solver = ranks, solver
+        self.ranks, self._solver, self._patient, self._length = ranks, solver, patient, 0.0
         self._all = System(equations, ranks, tol)
         trailing = [System([e], ranks, tol) for e in equations if trails(e)]
         self._trailing = {system: Sweeps(system) for system in trailing}
@@ -51,6 +55,12 @@ class StageSolver:
         `near` is a safe first iterate, such as the last state, and `guess` a bold one. With
         `exact`, the iteration goes on to round-off, and `noise` says how far that moves each field.
         """
+        if length != self._length:
+            self._pause *= length > self._length
+            self._length = length
+            vars(self).pop("_picard", None)
+            for sweeps in (self._sweeps, *self._trailing.values()):
+                sweeps.forget()
         with np.errstate(all="ignore"):
             self.noise = {}
             solved = self._solve_coupled(length, near, guess) and self._finish(self._system, exact)
@@ -66,7 +76,7 @@ class StageSolver:
 
     def _newton(self, system: System) -> Newton:
         if system not in self._newtons:
-            self._newtons[system] = Newton(system)
+            self._newtons[system] = Newton(system, self._patient)
         return self._newtons[system]
 
     @cached_property

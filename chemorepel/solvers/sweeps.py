@@ -15,6 +15,12 @@ class Sweeps:
         self._system = system
         self._linearised_at: np.ndarray | None = None
 
+    def forget(self) -> None:
+        """Take all blocks anew before the next sweep."""
+        self._linearised_at = None
+        for equation in self._system.equations:
+            equation.forget()
+
     def solve(self) -> bool:
         """Iterate from the present state; give up once Newton's method looks cheaper."""
         system, progress = self._system, Convergence(self._system, self._system.tol)

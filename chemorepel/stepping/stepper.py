@@ -8,13 +8,15 @@ import numpy as np
 
 from chemorepel.solvers.predictor import Predictor
 from chemorepel.solvers.stage import StageSolver
+from chemorepel.stepping.projection import Projection
 from chemorepel.stepping.tableaux import Tableau
 
 
 class Stage(NamedTuple):
-    """A backward Euler step of this length from `old` to `new`, which ends at time t."""
+    """A backward Euler step from `old` to `new`, whose time t is the share c into the step."""
 
     t: float
+    c: float
     length: float
     old: np.ndarray
     new: np.ndarray
@@ -29,6 +31,8 @@ class Move:
     k: float
     stages: list[Stage]
     end: np.ndarray
+    unlimited: np.ndarray | None = None  # u before the projection, if that changed it
+    multiplier: float = 0.0  # the projection's μ
 
 
 class Stepper:
@@ -39,8 +43,10 @@ class Stepper:
         solver: StageSolver,
         tableau: Tableau,
         pose: Callable[[float, float, np.ndarray], None],
+        projection: Projection | None,
     ) -> None:
         self._solver, self._tableau, self._pose = solver, tableau, pose
+        self._projection = projection
         self._slopes = [Predictor(solver.ranks) for _ in tableau.b]
 
     def attempt(self, t: float, k: float, start: np.ndarray, exact: bool = False) -> Move | None:
@@ -54,11 +60,25 @@ class Stepper:
             new = self._solver.solve(length, near, old + length * slopes.guess(time), exact)
             if new is None:
                 return None
-            stages.append(Stage(time, length, old, new, (new - old) / length, self._solver.noise))
+            stages.append(
+                Stage(time, c, length, old, new, (new - old) / length, self._solver.noise)
+            )
             near = new
         if not tableau.ends_at_last_stage:
             near = start + sum(k * b * s.slope for b, s in zip(tableau.b, stages, strict=True))
-        return Move(k, stages, near)
+        return self.limited(Move(k, stages, near))
+
+    def limited(self, move: Move) -> Move | None:
+        """The step with u projected, if the method does that; None if it cannot be."""
+        if self._projection is None:
+            return move
+        u = move.end[self._projection.part]
+        if (projected := self._projection(u)) is None:
+            return None
+        if projected[0] is not u:
+            move.end, move.unlimited = move.end.copy(), u
+            move.end[self._projection.part], move.multiplier = projected
+        return move
 
     def accept(self, move: Move) -> None:
         """Learn from a step that is kept."""

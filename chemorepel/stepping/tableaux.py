@@ -35,4 +35,13 @@ class Tableau:
         return complex(1 + self.shares @ (stages - 1))
 
 
-TABLEAUX = {"euler": Tableau([[1]], [1], order=1)}
+def two_stages(x: float, order: int) -> Tableau:
+    """Both stages have one matrix, and Σ mᵢⱼ E(Kᵢ,Kⱼ) is (x − ¼) E(K₁ − K₂)."""
+    return Tableau([[x, 0], [1 - 2 * x, x]], [1 / 2, 1 / 2], order)
+
+
+TABLEAUX = {
+    "euler": Tableau([[1]], [1], order=1),
+    "sdirk2": two_stages(1 - 1 / 2**0.5, order=2),  # L-stable
+    "sdirk3": two_stages((3 + 3**0.5) / 6, order=3),  # A-stable only: stiff modes fade slowly
+}

@@ -158,7 +158,7 @@ def _jobs(part: str, sweep: Sweep) -> Iterator[Job]:
         unknowns = sum(count for count, _ in parameters.sizes())
         # A long step may need Newton's method, which costs as much as many short steps.
         cost = unknowns * (
-            parameters.steps + 300 * min(parameters.steps, 10) * (parameters.k > 1e-3)
+            parameters.steps + 300 * min(parameters.steps, 10) * (parameters.times.k > 1e-3)
         )
         yield Job(scheme, case, given, part, label, may_fail, record, parameters.memory(), cost)
 

@@ -15,6 +15,7 @@ BALANCE_LIMIT = 1e-9
 LAW_LIMIT = 1e-8
 DECREASE_LIMIT = 1e-12
 POSITIVITY_LIMIT = 1e-13
+PROJECTION_LIMIT = 1e-10
 ROUND_OFF_MARGIN = 1e4  # a squared distance under this many `round_off`s is noise
 _TINY = 1e-300
 
@@ -38,7 +39,9 @@ class Measure(NamedTuple):
 def judge(history: pd.DataFrame, info: dict[str, Any]) -> pd.DataFrame:
     """The table of checks.csv. `info` is the content of run.json."""
     parameters, solved = info["parameters"], len(history) - 1
-    solver = at_least("solver", solved, parameters["steps"], "steps solved")
+    solver = at_least("solver", solved, parameters.get("steps", 0), "steps solved")
+    if "steps" not in parameters:
+        solver = at_least("solver", history["t"].iloc[-1], parameters["t_end"], "time reached")
     if info["status"] != "finished":
         verdict = "fail" if info["status"] == "unsolved" else "inconclusive"
         solver = solver._replace(verdict=verdict, step=solved + 1, note=info["reason"])
@@ -98,6 +101,9 @@ def _measures(history: pd.DataFrame, info: dict[str, Any]) -> Iterator[Measure]:
             limit = c0 * info["parameters"]["eps"]
             meaning = f"‖Π min(u,0)‖² against C₀ε, C₀ = {c0:.6g}"
             yield Measure("approximate_positivity", h["negative_part"], limit, meaning)
+    if "projection_defect" in h:
+        meaning = "violation of the conditions for the nearest u ≥ 0, over max u"
+        yield Measure("projection", h["projection_defect"], PROJECTION_LIMIT, meaning)
     for f in "uv":
         depth = (0 - h[f"min_{f}"]) / (h[f"max_{f}"].abs() + 1e-110 / POSITIVITY_LIMIT)
         meaning = f"depth below zero, −min {f} / max {f}"

@@ -1,0 +1,79 @@
+"""When a run's steps and snapshots are."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from chemorepel.problem import options
+from chemorepel.runtime.errors import InputError
+
+
+@dataclass(frozen=True)
+class Times:
+    """So many `steps` of length k; or, with `time_tol`, adaptive ones of which k is the first."""
+
+    k: float
+    t_end: float
+    snapshots: tuple[float, ...]
+    steps: int | None = None
+    time_tol: float | None = None
+    k_max: float | None = None
+
+    def record(self) -> dict[str, Any]:
+        keys = "k", "steps", "t_end", "time_tol", "k_max"
+        given = {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
+        return given | {"snapshots": list(self.snapshots)}
+
+
+def from_options(given: dict[str, Any]) -> Times:
+    """The times that converted options describe."""
+    if ("steps" in given) == ("t_end" in given):
+        raise InputError("give exactly one of t_end and steps")
+    if "time_tol" in given:
+        return _adaptive(given)
+    if "k_max" in given:
+        raise InputError("k_max bounds adaptive steps; give time_tol too, or drop it")
+    k, steps = given["k"], given.get("steps") or _steps(given["k"], given["t_end"])
+    numbers = set()
+    for t in given.get("snapshots", ()):
+        n = options.multiple(t, k) if 0 <= t <= k * (steps + 0.5) else None
+        if n is None:
+            raise InputError(
+                f"snapshots: {t:g} is not the time of a step; "
+                f"give multiples of k = {k:g} from 0 to {k * steps:g}"
+            )
+        numbers.add(n)
+    t_end, *snapshots = (float(f"{k * n:.15g}") for n in [steps, *sorted(numbers)])
+    return Times(k, t_end, tuple(snapshots), steps)
+
+
+def _steps(k: float, t_end: float) -> int:
+    _limit_steps(k, t_end, "k")
+    steps = options.multiple(t_end, k)
+    if not steps:
+        near = math.ceil(t_end / k)
+        raise InputError(
+            f"t_end = {t_end:g} is not a multiple of k = {k:g}; "
+            f"give t_end = {near * k:.12g}, or steps = {near}"
+        )
+    return steps
+
+
+def _limit_steps(k: float, t_end: float, name: str) -> None:
+    if t_end / k > options.MAX_STEPS + 0.5:
+        raise InputError(
+            f"t_end/{name} is {t_end / k:.3g} steps, over the limit of {options.MAX_STEPS:,}; "
+            f"raise {name} or lower t_end"
+        )
+
+
+def _adaptive(given: dict[str, Any]) -> Times:
+    if "steps" in given:
+        raise InputError("with time_tol the number of steps is not known; give t_end, not steps")
+    if given["time_tol"] < given["tol"]:
+        raise InputError("time_tol is below tol, to which a step is solved; raise it, or lower tol")
+    t_end, snapshots = given["t_end"], tuple(sorted(set(given.get("snapshots", ()))))
+    _limit_steps(given.get("k_max", math.inf), t_end, "k_max")
+    for t in (t for t in snapshots if not 0 <= t <= t_end):
+        raise InputError(f"snapshots: {t:g} is outside the run; give times from 0 to {t_end:g}")
+    return Times(given["k"], t_end, snapshots, None, given["time_tol"], given.get("k_max"))
