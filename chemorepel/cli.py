@@ -99,6 +99,7 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
         flag, count = "--" + key.replace("_", "-"), "+" if option.several else None
         run.add_argument(flag, metavar=option.metavar, help=option.help, nargs=count)
     run.add_argument("--out", type=Path, metavar="DIR", help="default: runs/CASE_SCHEME_KEY")
+    run.add_argument("--resume", action="store_true", help="go on with the run in --out")
     study = command("study", _study)
     study.add_argument("study", metavar="NAME|FILE.toml", help="see 'chemorepel list'")
     study.add_argument("--jobs", metavar="N", help="worker processes (default: one a core)")
@@ -138,7 +139,7 @@ def _list() -> int:
     return 0
 
 
-def _run(scheme: str, case: str, out: Path | None, **options: Any) -> int:
+def _run(scheme: str, case: str, out: Path | None, resume: bool, **options: Any) -> int:
     """Run one scheme on one case, and check the result."""
     from chemorepel.simulation.parameters import resolve
 
@@ -150,12 +151,12 @@ def _run(scheme: str, case: str, out: Path | None, **options: Any) -> int:
     files.make_folder(folder)
     from chemorepel.simulation.execution import execute
 
-    run = execute(parameters, folder, progress=True)
+    run = execute(parameters, folder, progress=True, resume=resume)
     if launch.rank() == 0:
         print(tables.plain(run.checks), end="\n\n")
         print(f"{parameters.scheme.variant} on {parameters.case}: {run.info['reason']}")
         print(f"Files: {folder}")
-    return 130 if run.status == "interrupted" else 0 if run.ok else 1
+    return 128 + run.info["signal"] if run.status == "interrupted" else 0 if run.ok else 1
 
 
 def _study(study: str, **options: Any) -> int:

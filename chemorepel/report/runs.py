@@ -3,7 +3,7 @@
 import io
 import json
 import zipfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +33,7 @@ class Run:
     snapshots
         As in fields.npz: u and v at the vertices, at the snapshots' times and at the end.
     fields
-        The last state, as Firedrake Functions. Empty for a run that was loaded from files.
+        The last state, as Firedrake Functions. Empty for a run that was loaded or unpickled.
     """
 
     history: pd.DataFrame
@@ -44,13 +44,20 @@ class Run:
 
     @property
     def status(self) -> str:
-        """``finished``, ``unsolved`` or ``interrupted``."""
+        """``finished``, ``unsolved``, ``interrupted``, or ``stopped`` by a callback."""
         return str(self.info["status"])
 
     @property
     def ok(self) -> bool:
         """Whether every step was solved and no proved property fails."""
-        return self.status == "finished" and not broken(self.checks).any()
+        return self.status in ("finished", "stopped") and not broken(self.checks).any()
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        """Pickling leaves out `fields`, which belong to a mesh in this process."""
+        return Run, (self.history, self.checks, self.info, self.snapshots)
+
+    def __copy__(self) -> "Run":
+        return replace(self)
 
     def __repr__(self) -> str:
         parameters = self.info["parameters"]

@@ -1,9 +1,14 @@
 """Making a run: the time loop's history is kept, judged and stored."""
 
+import signal
 import time
 import warnings
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from chemorepel import __version__
 from chemorepel.problem import data
@@ -12,79 +17,181 @@ from chemorepel.runtime import files
 from chemorepel.runtime.backend import MPI, PETSc
 from chemorepel.runtime.errors import InputError
 from chemorepel.runtime.progress import progress_bar
+from chemorepel.runtime.signals import Interruptions
+from chemorepel.simulation import checkpoints
 from chemorepel.simulation.history import History
 from chemorepel.simulation.loop import Simulation
 from chemorepel.simulation.parameters import Parameters
 from chemorepel.simulation.snapshots import Snapshots
 from chemorepel.verification.checks import judge
 
+Callback = Callable[[dict[str, float], dict[str, Any]], object]
 
-def execute(parameters: Parameters, folder: Path | None = None, progress: bool = False) -> Run:
-    """Make a run and judge it; with a folder, which must exist, also write its files."""
-    start = time.perf_counter()
+
+def execute(
+    parameters: Parameters,
+    folder: Path | None = None,
+    progress: bool = False,
+    resume: bool = False,
+    callback: Callback | None = None,
+    write: bool = True,
+) -> Run:
+    """Make a run and judge it. It saves its state in the folder, and with `write` its files too."""
     _require_agreement(parameters)
-    simulation = Simulation(parameters)
-    d, facts = simulation.d, simulation.facts()
-    leader = d.mesh.comm.rank == 0
-    if d.warning and leader:
-        warnings.warn(d.warning, stacklevel=3)
-    snapshots = Snapshots(d, folder if parameters.times.snapshots else None)
-    rows = History()
-    clock = [time.perf_counter()] * 2  # after the first step, which factorises; and after the last
-    status = "finished"
-    with progress_bar(parameters.times.steps or 0, "step", progress and leader) as bar:
-        try:
-            for step, row in enumerate(simulation.rows()):
-                rows.append(row)
-                if simulation.control.is_snapshot(step, row["t"]):
-                    snapshots.take(row["t"])
-                clock[min(step // 2, 1)] = time.perf_counter()
-                bar.update(min(step, 1))
-        except KeyboardInterrupt:
-            if not rows or not d.ranks.serial:
-                raise
-            status = "interrupted"
-    history = rows.table()
-    done = len(rows) - 1
-    reason = f"{status} after step {done}"
-    if simulation.failure:
-        status, reason = "unsolved", simulation.failure
-    t = simulation.t
-    if status != "interrupted":  # or else the fields are somewhere inside a step
-        snapshots.take(t, asked=False)
-        errors = simulation.manufactured.errors(t) if simulation.manufactured else {}
-        for column, error in errors.items():
-            history.loc[done, column] = error
-    unused = ", ".join(sorted(set(d.method.options) - d.method.used))
-    if unused and leader:
-        warnings.warn(f"petsc_options: no solver read {unused}; check the spelling", stacklevel=3)
-    info = {
-        "format": files.FORMAT,
-        "status": status,
-        "reason": reason,
-        "warning": d.warning,
-        "parameters": parameters.record(),
-        "facts": facts,
-        "timings": {
-            "total": time.perf_counter() - start,
-            "start_up": clock[0] - start,
-            "step": (clock[1] - clock[0]) / (done - 1) if done > 1 else None,
-        },
-        "versions": {
-            "chemorepel": __version__,
-            "firedrake": version("firedrake"),
-            "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
-        },
-    }
-    fields = {name: unknown.now.function for name, unknown in d.unknowns.items()}
-    run = Run(history, judge(history, info), info, snapshots.arrays(), fields)
-    if folder and leader:
-        save_run(run, folder)
-        if parameters.times.snapshots:
-            from chemorepel.report.snapshots import draw_run  # matplotlib is slow to import
+    saved = checkpoints.find(folder, parameters.record()) if folder and resume else None
+    execution = _Execution(parameters, folder, write, saved, callback)
+    if resume and write and not saved:
+        execution.warn(f"{folder} holds no state yet, so the run starts at step 0")
+    with Interruptions() as signals:
+        execution.advance(signals, progress)
+        if write or execution.signal:
+            execution.save()
+        if not execution.signal:
+            signals.release()
+        run = execution.result()
+        if folder and write and execution.leader:
+            save_run(run, folder)
+            if parameters.times.snapshots and not execution.signal:
+                from chemorepel.report.snapshots import draw_run  # matplotlib is slow to import
 
-            draw_run(run, folder)
+                draw_run(run, folder)
+    if execution.error:
+        raise execution.error
     return run
+
+
+class _Execution:
+    def __init__(
+        self,
+        parameters: Parameters,
+        folder: Path | None,
+        write: bool,
+        saved: checkpoints.Saved | None,
+        callback: Callback | None,
+    ) -> None:
+        self._clock = [time.perf_counter()]  # at the start, after the first step, after the last
+        self._simulation = simulation = Simulation(parameters)
+        self._d, self._times = d, times = simulation.d, parameters.times
+        self._facts, self._saved, self._callback = simulation.facts(), saved, callback
+        self._fields = {name: unknown.now.function for name, unknown in d.unknowns.items()}
+        self.leader, self._stopped, self._steps = d.ranks.comm.rank == 0, False, 0
+        self.signal = 0
+        self.error: Exception | None = None
+        self._warnings = [d.warning] * bool(d.warning)
+        self.warn(*self._warnings)
+        self._history = saved.history if saved else History()
+        if saved:
+            simulation.at = saved.position(d, next(simulation.rows()))
+        drawn = folder if write and times.snapshots else None
+        self._snapshots = Snapshots(d, drawn, saved.t if saved else None)
+        self._checkpoints = folder and checkpoints.Checkpoints(folder, d, parameters.record())
+
+    def warn(self, *texts: str) -> None:
+        for text in texts if self.leader else ():
+            warnings.warn(text, stacklevel=5)
+
+    def advance(self, signals: Interruptions, progress: bool) -> None:
+        """Take rows until the end, a signal, or the callback's word."""
+        simulation, times, ranks = self._simulation, self._times, self._d.ranks
+        rows, at = simulation.rows(), simulation.at
+        scale = (times.steps or 100) / times.t_end
+        unit, done = "step" if times.steps else "%", round(scale * at.t)
+        with progress_bar(times.steps or 100, unit, progress and self.leader, done) as bar:
+            while True:
+                try:
+                    # One rank can leave a long step at any point; several must agree on where.
+                    signals.at_once = ranks.serial and len(self._history) > 0
+                    row = next(rows, None)
+                    signals.at_once = False
+                except KeyboardInterrupt:
+                    if not len(self._history):
+                        raise
+                    self.signal = signals.number or signal.SIGINT
+                    break
+                if row is None:
+                    break
+                at = simulation.at
+                if at.step == len(self._history):  # a resumed run has its first row already
+                    self._keep(row)
+                bar.update(round(scale * at.t) - bar.n)
+                flags = (
+                    signals.number,
+                    self._stopped,
+                    bool(self._checkpoints and self._checkpoints.due),
+                )
+                if not ranks.serial:
+                    flags = np.max(ranks.comm.allgather(flags), axis=0).tolist()
+                self.signal, self._stopped, due = flags
+                if self.signal or self._stopped:
+                    break
+                if due:
+                    self.save()
+        rows.close()
+        simulation.at = at
+        self._d.set(at.state)
+
+    def _keep(self, row: dict[str, float]) -> None:
+        step, t, _, _, _ = self._simulation.at
+        self._history.append(row)
+        if self._simulation.control.is_snapshot(step, t):
+            self._snapshots.take(t)
+        self._steps += step > 0
+        self._clock[min(max(self._steps, 1), 2) :] = [time.perf_counter()]
+        if self._callback:
+            try:
+                self._stopped = bool(self._callback(dict(row), dict(self._fields)))
+            except StopIteration:
+                self._stopped = True
+            except Exception as error:  # it is raised again once the run is stored
+                self._stopped, self.error = True, error
+
+    def _taken(self) -> dict[str, np.ndarray]:
+        arrays = self._snapshots.arrays()
+        return self._saved.before(arrays) if self._saved else arrays
+
+    def save(self) -> None:
+        if self._checkpoints:
+            taken = self._taken() if self._times.snapshots else None
+            self._checkpoints.save(self._simulation.at, self._history, taken)
+
+    def result(self) -> Run:
+        simulation, d, clock = self._simulation, self._d, self._clock
+        history, (step, t, *_) = self._history.table(), simulation.at
+        status, how = "finished", ""
+        if self.signal:
+            status, how = "interrupted", f" by {signal.Signals(self.signal).name}"
+        elif self._stopped and simulation.control.plan(step, t):
+            status, how = "stopped", " by the callback"
+        reason = f"{status}{how} after step {step}"
+        if simulation.failure and not self.signal:
+            status, reason = "unsolved", simulation.failure
+        self._snapshots.take(t, asked=False)
+        if simulation.manufactured and not self.signal:
+            for column, error in simulation.manufactured.errors(t).items():
+                history.loc[step, column] = error
+        if unused := ", ".join(sorted(set(d.method.options) - d.method.used)):
+            self._warnings.append(f"petsc_options: no solver read {unused}; check the spelling")
+            self.warn(self._warnings[-1])
+        info = {
+            "format": files.FORMAT,
+            "status": status,
+            "reason": reason,
+            **({"signal": int(self.signal)} if self.signal else {}),
+            "warning": "; ".join(self._warnings),
+            "parameters": simulation.parameters.record(),
+            "facts": self._facts,
+            "timings": {
+                "total": time.perf_counter() - clock[0],
+                "start_up": clock[min(1, len(clock) - 1)] - clock[0],
+                "step": (clock[2] - clock[1]) / (self._steps - 1) if self._steps > 1 else None,
+            },
+            "versions": {
+                "chemorepel": __version__,
+                "firedrake": version("firedrake"),
+                "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+            },
+        }
+        return Run(history, judge(history, info), info, self._taken(), self._fields)
 
 
 def _require_agreement(parameters: Parameters) -> None:

@@ -1,5 +1,7 @@
 """The rows of a run so far."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -14,9 +16,18 @@ _FIRST = (
 class History:
     """A table that grows. What a row does not have is NaN."""
 
-    def __init__(self) -> None:
-        self._places = {name: n for n, name in enumerate(_FIRST)}
-        self._values, self._count = np.full((64, len(_FIRST)), np.nan), 0
+    def __init__(self, columns: Sequence[str] = _FIRST, values: np.ndarray | None = None) -> None:
+        self._places = {name: n for n, name in enumerate(columns)}
+        self._values = np.empty((0, len(columns))) if values is None else values
+        self._count = len(self._values)
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self._places)
+
+    @property
+    def values(self) -> np.ndarray:
+        return self._values[: self._count]
 
     def __len__(self) -> int:
         return self._count
@@ -25,11 +36,11 @@ class History:
         places = [self._places.setdefault(name, len(self._places)) for name in row]
         rows, columns = self._values.shape
         if self._count == rows or len(self._places) > columns:
-            more = (0, rows // 2 * (self._count == rows)), (0, len(self._places) - columns)
+            more = (0, (64 + rows // 2) * (self._count == rows)), (0, len(self._places) - columns)
             self._values = np.pad(self._values, more, constant_values=np.nan)
         self._values[self._count, places] = list(row.values())
         self._count += 1
 
     def table(self) -> pd.DataFrame:
-        table = pd.DataFrame(self._values[: self._count], columns=list(self._places))
+        table = pd.DataFrame(self.values, columns=self.columns)
         return table.astype({"step": int, "iterations": int})

@@ -1,7 +1,7 @@
 """The time loop. It yields a history, and neither judges nor draws."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Generator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,13 +23,23 @@ from chemorepel.stepping.stepper import Move, Stepper
 from chemorepel.stepping.tableaux import TABLEAUX
 
 
+class Position(NamedTuple):
+    """Where a run is: the last step that was kept, all fields' values, and what sets the next k."""
+
+    step: int
+    t: float
+    state: np.ndarray
+    rung: int = 0
+    slope: np.ndarray | None = None
+
+
 class Simulation:
     """A run, set up and ready for its first step.
 
     Attributes
     ----------
-    step, t, state
-        Where the run is: the last step that was kept, and the values of all fields there.
+    at
+        Where the run is. `rows` goes on from there.
     failure
         Why the history ended before the end time, if it did.
     """
@@ -38,7 +48,7 @@ class Simulation:
         self.parameters = p = parameters
         self.d = d = Discretisation(p)
         set_initial_values(d, p)
-        self.step, self.t, self.state, self.failure = 0, 0.0, d.get(), ""
+        self.failure, initial = "", d.get()
         self.manufactured = Manufactured(d, p.exact) if p.exact else None
         if self.manufactured:
             self.manufactured.check_boundary(p.times.t_end)
@@ -60,10 +70,10 @@ class Simulation:
         if not tableau.is_euler:
             probes.require_delta_only(d, self._equations, p.integrator)
             d.step.k.assign(p.times.k)
-        if (first := self._stepper.limited(Move(0.0, [], self.state))) is None:
+        if (first := self._stepper.limited(Move(0.0, [], initial))) is None:
             raise InputError("u has a negative mass at step 0, so no u ≥ 0 is near; drop limiter")
-        self._first, self.state = first, first.end
-        d.set(self.state)
+        self._first, self.at = first, Position(0, 0.0, first.end)
+        d.set(first.end)
 
     def facts(self) -> dict[str, Any]:
         """What the checks need to know beside the history. To be taken before the first step."""
@@ -79,26 +89,35 @@ class Simulation:
             "theorems": unmet_hypotheses(d, self.parameters, self._diagnostics.laws),
         }
 
-    def rows(self) -> Iterator[Row]:
+    def rows(self) -> Generator[Row, None, None]:
         """The history from the present step on. At each row the fields hold its state."""
+        control = self.control
+        control.rung, control.slope = self.at.rung, self.at.slope
         try:
-            self.d.set(self.state)
-            yield self._diagnostics.row(self.step, self.t, None) | self._optimality(self._first)
-            while not self.failure and (plan := self.control.plan(self.step, self.t)):
+            self.d.set(self.at.state)
+            yield self._diagnostics.row(self.at.step, self.at.t, None) | self._optimality(
+                self._first
+            )
+            while not self.failure and (plan := control.plan(self.at.step, self.at.t)):
                 k, end = plan
                 if move := self._attempt(k):
                     self._diagnostics.accept()
                     move, row = self._measured(move, end)
                     self._stepper.accept(move)
-                    self.step, self.t, self.state = self.step + 1, end, move.end
+                    self.at = Position(self.at.step + 1, end, move.end, control.rung, control.slope)
                     row |= {"iterations": self._solver.take_iterations()}
                     yield row | self._optimality(move)
         finally:
-            self.d.set(self.state)
+            self.d.set(self.at.state)
 
     def _attempt(self, k: float) -> Move | None:
         """A step that may be kept; or None, after which there is a shorter one or a `failure`."""
-        control, t, state, where = self.control, self.t, self.state, f"step {self.step + 1}"
+        control, t, state, where = (
+            self.control,
+            self.at.t,
+            self.at.state,
+            f"step {self.at.step + 1}",
+        )
         unsolved = f"solver {self.parameters.solver} did not converge"
         if self._projection:
             unsolved += ", or u could not be projected,"
@@ -106,12 +125,14 @@ class Simulation:
             move = self._stepper.attempt(t, k, state)
             self.failure = "" if move else f"{unsolved} at {where}; try a smaller k"
             return move
-        if self.step == 0 and len(self._tableau.b) == 1:  # one stage has no slope to compare with
+        if (
+            self.at.step == 0 and len(self._tableau.b) == 1
+        ):  # one stage has no slope to compare with
             probe = self._stepper.attempt(t, k / 1000, state)
             control.slope = probe.stages[0].slope if probe else np.zeros_like(state)
         move = self._stepper.attempt(t, k, state)
         if control.accepts(move, k, state):
-            if self.step < MAX_STEPS:
+            if self.at.step < MAX_STEPS:
                 return move
             self.failure = f"t = {t:.6g} took the limit of {MAX_STEPS:,} steps; raise time_tol"
         elif control.collapsed(t):
@@ -124,12 +145,12 @@ class Simulation:
 
         So a defect is never the solver's. A law that the exact step breaks is not watched again.
         """
-        row = self._diagnostics.row(self.step + 1, end, move)
+        row = self._diagnostics.row(self.at.step + 1, end, move)
         strains = self._diagnostics.strains(row) if self._strict else {}
         if any(strain > 0.3 for law, strain in strains.items() if law not in self._broken):
-            move = self._stepper.attempt(self.t, move.k, self.state, exact=True) or move
+            move = self._stepper.attempt(self.at.t, move.k, self.at.state, exact=True) or move
             self.d.set(move.stages[-1].new)
-            row = self._diagnostics.row(self.step + 1, end, move)
+            row = self._diagnostics.row(self.at.step + 1, end, move)
             self._broken |= {law for law, x in self._diagnostics.strains(row).items() if x > 100}
         return move, row
 

@@ -1,10 +1,12 @@
 """Fields at chosen steps: at the vertices for figures and studies, and whole for ParaView."""
 
+import re
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
+from chemorepel.runtime import files
 from chemorepel.runtime.backend import fd
 from chemorepel.simulation import geometry
 from chemorepel.simulation.discretisation import Discretisation
@@ -13,13 +15,20 @@ from chemorepel.simulation.discretisation import Discretisation
 class Snapshots:
     """Collects u and v. With a folder, and if VTK is installed, it writes them there too."""
 
-    def __init__(self, d: Discretisation, folder: Path | None) -> None:
+    def __init__(self, d: Discretisation, folder: Path | None, resumed: float | None) -> None:
+        """A run that is `resumed` at a time keeps ParaView's files up to then."""
         self._d = d
         self._linear = fd.Function(fd.FunctionSpace(d.mesh, "CG", 1, variant="equispaced"))
         self._taken: dict[float, list[np.ndarray]] = {}
         self._paraview = None
         if folder and find_spec("vtkmodules"):
-            self._paraview = fd.VTKFile(str(folder / "snapshots.pvd"), comm=d.mesh.comm)
+            path = folder / "snapshots.pvd"
+            if resumed is not None and d.mesh.comm.rank == 0 and path.exists():
+                _cut(path, resumed)
+            d.mesh.comm.barrier()
+            self._paraview = fd.VTKFile(
+                str(path), mode="w" if resumed is None else "a", comm=d.mesh.comm
+            )
 
     def take(self, t: float, asked: bool = True) -> None:
         """Keep the present state as that of time t."""
@@ -48,3 +57,11 @@ class Snapshots:
 
     def _gathered(self, local: np.ndarray) -> np.ndarray:
         return np.concatenate(self._d.mesh.comm.allgather(np.array(local)))
+
+
+def _cut(index: Path, t: float) -> None:
+    """Drop the entries after time t from ParaView's index, which a kill may have left unclosed."""
+    text = index.read_text()
+    entries = re.findall(r'(<DataSet timestep="([^"]+)"[^>]*>\n)', text)
+    kept = "".join(entry for entry, time in entries if float(time) <= t)
+    files.write(index, (fd.VTKFile._header + kept.encode() + fd.VTKFile._footer))

@@ -15,6 +15,9 @@ _AIM = 0.7  # of the tolerance
 class Fixed:
     """So many steps of length k."""
 
+    rung: int = 0
+    slope: np.ndarray | None = None
+
     def __init__(self, times: Times) -> None:
         self._k, self._steps = times.k, times.steps or 0
         self._snapshots = {round(t / times.k) for t in times.snapshots}
@@ -42,7 +45,7 @@ class Adaptive:
         self._marks = sorted({*times.snapshots, times.t_end})
         self._norms, self._ranks = norms, ranks
         self.rung = 0
-        self.slope = np.empty(0)  # at the start of the step
+        self.slope: np.ndarray | None = None  # at the start of the step
 
     @property
     def k(self) -> float:
@@ -79,6 +82,7 @@ class Adaptive:
     def _error(self, move: Move, start: np.ndarray) -> float:
         first, last = move.stages[0], move.stages[-1]
         earlier, span = (self.slope, last.c) if first is last else (first.slope, last.c - first.c)
+        assert earlier is not None
         error = (last.slope - earlier) * (move.k / 2 / span)
         local = [[w @ x[part] ** 2 for x in (error, start, move.end)] for part, w in self._norms]
         squares = self._ranks.sum(np.array(local))

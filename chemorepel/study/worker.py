@@ -22,9 +22,13 @@ def _perform(scheme: str, case: str, options: dict[str, Any], folder: Path) -> l
         parameters = resolve(scheme, case, options)
         if store.key(parameters.record()) != folder.name:
             return ["failed", "the code or an input file changed meanwhile; run the study again"]
+        from chemorepel.simulation.checkpoints import StateError
         from chemorepel.simulation.execution import execute
 
-        run = execute(parameters)
+        try:
+            run = execute(parameters, folder, resume=True, write=False)
+        except StateError:  # a damaged state, or a damaged run
+            run = execute(parameters, folder, write=False)
         if run.status == "interrupted":
             return ["failed", run.info["reason"]]
         store.put(run, folder)
