@@ -43,7 +43,7 @@ class Model:
 
     @property
     def is_paper(self) -> bool:
-        return self == Model()
+        return self == PAPER
 
     @property
     def weight(self) -> Any:
@@ -73,6 +73,13 @@ class Model:
         p = self._constant(self.power)
         return ln(_at_least(u)) if self.power == 1 else p / (p - 1) * _at_least(u) ** (p - 1)
 
+    def curvature(self, u: Any) -> Any:
+        """F″(u) in UFL, where u is positive."""
+        from ufl import conditional
+
+        p = self._constant(self.power)
+        return 2 if self.power == 2 else conditional(u > _LEAST, p * _at_least(u) ** (p - 2), 0)
+
     def steady_signal(self, m0: float) -> float:
         """v at rest, if the mean of u is m₀."""
         return self.production(m0) / self.alpha
@@ -90,6 +97,9 @@ class Model:
     def decay_constant(self, poincare: float) -> float:
         """Kₚ = min(d_u Cₚ, α), for p = 2 and χ ≥ 0."""
         return min(self.d_u * poincare, self.alpha)
+
+
+PAPER = Model()
 
 
 def _at_least(u: Any) -> Any:

@@ -12,6 +12,7 @@ import numpy as np
 from ufl import Form, dx
 from ufl.core.expr import Expr
 
+from chemorepel.problem.model import PAPER, Model
 from chemorepel.runtime.errors import InputError
 from chemorepel.schemes.edges import Edge
 
@@ -67,6 +68,11 @@ class Step:
         ``s.old(s.u)`` is uⁿ⁻¹.
     constant
         ``s.constant(value)`` is a number that can change without compiling anew.
+    model
+        The PDE, with `chi`, `d_u`, `d_v`, `alpha` and `beta` as such constants.
+    fine
+        The measure for the production: ``s.model.production(s.u) * s.q * s.fine``. It is exact
+        for p = 2, and for the product of any two functions of v's space.
     """
 
     u: Expr
@@ -81,6 +87,8 @@ class Step:
     edges: list[Edge]
     old: Callable[[Expr], Expr]
     constant: Callable[[float], Expr]
+    model: Model = PAPER
+    fine: Any = dx
 
     def delta(self, field: Expr) -> Expr:
         """δa = (aⁿ − aⁿ⁻¹)/k."""
@@ -133,8 +141,8 @@ class Scheme(ABC):
         return {}
 
     def production(self, s: Step) -> Form:
-        """The right side of the signal balance δ∫v + ∫v = ∫u²."""
-        return s.u**2 * dx
+        """The right side of the signal balance δ∫v + α∫v = β∫uᵖ."""
+        return s.model.production(s.u) * s.fine
 
     def entropy_law(self, s: Step) -> tuple[Form, Form] | None:
         """(S, R), if the scheme has a law δS + R ≤ 0."""

@@ -15,13 +15,15 @@ from dataclasses import dataclass
 from ufl import Form, curl, div, dot, dx, grad, inner
 from ufl.core.expr import Expr
 
+from chemorepel.problem.model import PAPER, Model
 from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Scheme, Step, common_laws
+from chemorepel.schemes.uv import signal_equation
 
 
-def b(sigma: Expr, tau: Expr) -> Form:
-    """b(σ,τ) = (div σ, div τ) + (rot σ, rot τ) + (σ,τ), with no rot in 1D."""
+def b(sigma: Expr, tau: Expr, m: Model = PAPER) -> Form:
+    """b(σ,τ) = d_v(div σ, div τ) + d_v(rot σ, rot τ) + α(σ,τ), with no rot in 1D."""
     rot = inner(curl(sigma), curl(tau)) if len(sigma) > 1 else 0
-    return (div(sigma) * div(tau) + rot + dot(sigma, tau)) * dx
+    return (m.d_v * (div(sigma) * div(tau) + rot) + m.alpha * dot(sigma, tau)) * dx
 
 
 @dataclass(frozen=True)
@@ -35,18 +37,18 @@ class US(Scheme):
         return {"u": Field(), "sigma": Field(), "v": Field(self.v_degree)}
 
     def equations(self, s: Step) -> dict[str, Form]:
-        u, sigma, v, p, tau, q = s.u, s.sigma, s.v, s.p, s.tau, s.q
+        u, sigma, p, tau, m = s.u, s.sigma, s.p, s.tau, s.model
         return {
-            "u": (s.delta(u) * p + dot(grad(u), grad(p)) + dot(u * sigma, grad(p))) * dx,
-            "sigma": (dot(s.delta(sigma), tau) - 2 * dot(u * grad(u), tau)) * dx + b(sigma, tau),
-            "v": (s.delta(v) * q + dot(grad(v), grad(q)) + v * q - u**2 * q) * dx,
+            "u": (s.delta(u) * p + dot(m.d_u * grad(u) + m.chi * u * sigma, grad(p))) * dx,
+            "sigma": dot(s.delta(sigma) - 2 * m.beta * u * grad(u), tau) * dx + b(sigma, tau, m),
+            "v": signal_equation(s),
         }
 
     def energy(self, s: Step) -> Form:
-        return (s.u**2 / 2 + s.sigma**2 / 4) * dx
+        return (s.u**2 + s.model.weight * s.sigma**2) / 2 * dx
 
     def dissipation(self, s: Step) -> Form:
-        return grad(s.u) ** 2 * dx + 0.5 * b(s.sigma, s.sigma)
+        return s.model.d_u * grad(s.u) ** 2 * dx + s.model.weight * b(s.sigma, s.sigma, s.model)
 
     def proved(self, given: Hypotheses) -> dict[str, list[Hypothesis]]:
         return common_laws() | {"signal_law": []}

@@ -78,29 +78,32 @@ class USEps(Scheme):
         return {"u": Field(lumped=True), "sigma": Field(), "v": v}
 
     def equations(self, s: Step) -> dict[str, Form]:
-        u, sigma, v, p, tau, q = s.u, s.sigma, s.v, s.p, s.tau, s.q
+        u, sigma, v, p, tau, q, m = s.u, s.sigma, s.v, s.p, s.tau, s.q, s.model
         Lambda, dx_v = self.mobility_tensor(s), s.lumped if self.v_degree == 1 else dx
         dx1 = dx(degree=1)  # exact, since Λ is constant on a cell
         return {
-            "u": s.delta(u) * p * s.lumped + dot(grad(u) + Lambda * sigma, grad(p)) * dx1,
-            "sigma": dot(s.delta(sigma), tau) * dx + b(sigma, tau)
-            - 2 * dot(Lambda * grad(u), tau) * dx1,
-            "v": (s.delta(v) + v) * q * dx_v + (dot(grad(v), grad(q)) - u**2 * q) * dx,
+            "u": s.delta(u) * p * s.lumped
+            + dot(m.d_u * grad(u) + m.chi * Lambda * sigma, grad(p)) * dx1,
+            "sigma": dot(s.delta(sigma), tau) * dx + b(sigma, tau, m)
+            - 2 * m.beta * dot(Lambda * grad(u), tau) * dx1,
+            "v": (s.delta(v) + m.alpha * v) * q * dx_v
+            + (m.d_v * dot(grad(v), grad(q)) - m.production(u) * q) * dx,
         }  # fmt: skip
 
     def mobility_tensor(self, s: Step) -> Expr:
         return mobility(s.edges, s.u, s.constant(self.eps))
 
     def energy(self, s: Step) -> Form:
-        return s.u**2 / 2 * s.lumped + s.sigma**2 / 4 * dx
+        return s.u**2 / 2 * s.lumped + s.model.weight * s.sigma**2 / 2 * dx
 
     def dissipation(self, s: Step) -> Form:
-        return grad(s.u) ** 2 * dx + 0.5 * b(s.sigma, s.sigma)
+        return s.model.d_u * grad(s.u) ** 2 * dx + s.model.weight * b(s.sigma, s.sigma, s.model)
 
     def entropy_law(self, s: Step) -> tuple[Form, Form]:
         eps = s.constant(self.eps)
         fisher = sum(e.weight * e.jump(s.u) * potential_jump(*e.ends(s.u), eps) for e in s.edges)
-        return entropy(s.u, eps) * s.lumped, (fisher + dot(s.sigma, grad(s.u))) * dx(degree=1)
+        rate = s.model.d_u * fisher + s.model.chi * dot(s.sigma, grad(s.u))
+        return entropy(s.u, eps) * s.lumped, rate * dx(degree=1)
 
     def proved(self, given: Hypotheses) -> dict[str, list[Hypothesis]]:
         small = Hypothesis(self.eps < math.exp(-2), "ε < exp(−2)")

@@ -5,7 +5,8 @@
 
     δ(½‖u‖² + ¼‖∇v‖²) + k/2‖δu‖² + k/4‖δ∇v‖² + ‖∇u‖² + ½‖Δₕv‖² + ½‖∇v‖² = 0
 
-The law needs u² in the space of v, so (P1,P1) is a negative control.
+The law needs u² in the space of v, so (P1,P1) is a negative control. These formulas are for
+the paper's model; the forms carry the coefficients of any other.
 """
 
 from dataclasses import dataclass
@@ -13,6 +14,13 @@ from dataclasses import dataclass
 from ufl import Form, dot, dx, grad
 
 from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Scheme, Step, common_laws
+
+
+def signal_equation(s: Step) -> Form:
+    """(δv,q) + d_v(∇v,∇q) + α(v,q) = β(uᵖ,q)."""
+    v, q, m = s.v, s.q, s.model
+    reaction = s.delta(v) + m.alpha * v - m.production(s.u)
+    return (reaction * q + m.d_v * dot(grad(v), grad(q))) * s.fine
 
 
 @dataclass(frozen=True)
@@ -30,17 +38,19 @@ class UV(Scheme):
         return {"u": Field(self.degree), "v": Field(self.v_degree)}
 
     def equations(self, s: Step) -> dict[str, Form]:
-        u, v, p, q = s.u, s.v, s.p, s.q
+        u, v, p, m = s.u, s.v, s.p, s.model
         return {
-            "u": (s.delta(u) * p + dot(grad(u), grad(p)) + dot(u * grad(v), grad(p))) * dx,
-            "v": (s.delta(v) * q + dot(grad(v), grad(q)) + v * q - u**2 * q) * dx,
+            "u": (s.delta(u) * p + dot(m.d_u * grad(u) + m.chi * u * grad(v), grad(p))) * dx,
+            "v": signal_equation(s),
         }
 
     def energy(self, s: Step) -> Form:
-        return (s.u**2 / 2 + grad(s.v) ** 2 / 4) * dx
+        return s.model.density(s.u) / 2 * s.fine + s.model.weight / 2 * grad(s.v) ** 2 * dx
 
     def dissipation(self, s: Step) -> Form:
-        return (grad(s.u) ** 2 + s.laplacian_v**2 / 2 + grad(s.v) ** 2 / 2) * dx
+        m = s.model
+        of_v = m.weight * (m.d_v * s.laplacian_v**2 + m.alpha * grad(s.v) ** 2)
+        return m.d_u / 2 * m.curvature(s.u) * grad(s.u) ** 2 * s.fine + of_v * dx
 
     def proved(self, given: Hypotheses) -> dict[str, list[Hypothesis]]:
         return common_laws(Hypothesis(self.v_degree >= 2 * self.degree, "u² in the space of v"))

@@ -13,6 +13,7 @@ equations have M-matrices, so u ≥ 0 and v ≥ 0 for every k, and the energy fa
 from ufl import Form, conditional, dot, dx, exp, grad
 from ufl.core.expr import Expr
 
+from chemorepel.problem.model import PAPER, Model
 from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Scheme, Step, common_laws
 from chemorepel.schemes.edges import Edge
 
@@ -26,10 +27,10 @@ def bernoulli(a: Expr) -> Expr:
     return conditional(small, series, a * decay / (1 - decay))
 
 
-def flux(e: Edge, u: Expr, v: Expr) -> Expr:
+def flux(e: Edge, u: Expr, v: Expr, m: Model = PAPER) -> Expr:
     """B(−z)uᵢ − B(z)uⱼ, written with B(−z) = B(z) + z so that nothing cancels for large z."""
     (ui, uj), (vi, vj) = e.ends(u), e.ends(v)
-    z = vi - vj
+    z = m.chi / m.d_u * (vi - vj)
     return bernoulli(conditional(z > 0, z, -z)) * (ui - uj) + z * conditional(z > 0, ui, uj)
 
 
@@ -42,25 +43,36 @@ class UVSG(Scheme):
         return {"u": Field(lumped=True, positive=True), "v": Field(lumped=True, positive=True)}
 
     def equations(self, s: Step) -> dict[str, Form]:
-        u, v, p, q = s.u, s.v, s.p, s.q
-        fluxes = sum(e.weight * flux(e, u, v) * e.jump(p) for e in s.edges)
+        u, v, p, q, m = s.u, s.v, s.p, s.q, s.model
+        fluxes = sum(e.weight * flux(e, u, v, m) * e.jump(p) for e in s.edges)
+        reaction = s.delta(v) + m.alpha * v - m.production(u)
         return {
-            "u": s.delta(u) * p * s.lumped + fluxes * dx(degree=0),
-            "v": ((s.delta(v) + v - u**2) * q + dot(grad(v), grad(q))) * s.lumped,
+            "u": s.delta(u) * p * s.lumped + m.d_u * fluxes * dx(degree=0),
+            "v": (reaction * q + m.d_v * dot(grad(v), grad(q))) * s.lumped,
         }
 
     def energy(self, s: Step) -> Form:
-        return s.u**2 / 2 * s.lumped + grad(s.v) ** 2 / 4 * dx
+        return s.model.density(s.u) / 2 * s.lumped + s.model.weight / 2 * grad(s.v) ** 2 * dx
 
     def dissipation(self, s: Step) -> Form:
-        def c(z: Expr) -> Expr:
-            return bernoulli(abs(z)) + abs(z) / 2
+        m = s.model
 
-        fitted = sum(e.weight * c(e.jump(s.v)) * e.jump(s.u) ** 2 for e in s.edges)
-        return fitted * dx(degree=0) + s.laplacian_v**2 / 2 * s.lumped + grad(s.v) ** 2 / 2 * dx
+        def bracket(e: Edge) -> Expr:
+            """½(Φ[F′(u)] − z[uᵖ]) for the flux Φ, which for p = 2 is c(z)[u]²."""
+            z = m.chi / m.d_u * e.jump(s.v)
+            if m.power == 2:
+                return (bernoulli(abs(z)) + abs(z) / 2) * e.jump(s.u) ** 2
+            ui, uj = e.ends(s.u)
+            pushed = z * (m.production(ui) - m.production(uj)) / m.beta
+            return (flux(e, s.u, s.v, m) * (m.potential(ui) - m.potential(uj)) - pushed) / 2
+
+        of_u = m.d_u * sum(e.weight * bracket(e) for e in s.edges) * dx(degree=0)
+        return of_u + m.weight * (
+            m.d_v * s.laplacian_v**2 * s.lumped + m.alpha * grad(s.v) ** 2 * dx
+        )
 
     def production(self, s: Step) -> Form:
-        return s.u**2 * s.lumped
+        return s.model.production(s.u) * s.lumped
 
     def proved(self, given: Hypotheses) -> dict[str, list[Hypothesis]]:
         return common_laws(given.m_matrix) | {

@@ -98,6 +98,7 @@ class Discretisation:
         self.parts = dict(zip(self.unknowns, map(slice, [0, *ends], ends), strict=False))
         self.k_varies = parameters.times.steps is None or parameters.integrator != "euler"
         self.laplacian_v = Variable(self.v.space, "laplacian_v")
+        of_u, of_v = self.u.field.degree, self.v.field.degree
         self.step = Step(
             u=self.u.now.function,
             v=self.v.now.function,
@@ -111,6 +112,8 @@ class Discretisation:
             edges=cell_edges(self.mesh, self._corners),
             old=self._old,
             constant=fd.Constant,
+            model=self.model.symbolic(fd.Constant),
+            fine=ufl.dx(degree=of_v + max(of_v, (2 if self.model.power == 2 else 4) * of_u)),
         )
 
     def get(self) -> np.ndarray:

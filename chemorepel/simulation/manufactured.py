@@ -29,13 +29,15 @@ class Manufactured:
         self._exact = {"u": u, "v": v, "sigma": grad(v)}
         degree = 2 * max(unknown.field.degree for unknown in d.unknowns.values()) + 4
         self._dx = dx = ufl.dx(d.mesh, degree=degree)
-        s, reaction = d.step, ufl.diff(v, t) + v - u * u
+        s, m = d.step, d.step.model
+        reaction, flux = ufl.diff(v, t) + m.alpha * v - m.production(u), m.d_v * grad(v)
         forms = {
-            "u": (ufl.diff(u, t) * s.p + dot(grad(u) + u * grad(v), grad(s.p))) * dx,
-            "v": (reaction * s.q + dot(grad(v), grad(s.q))) * dx,
+            "u": (ufl.diff(u, t) * s.p + dot(m.d_u * grad(u) + m.chi * u * grad(v), grad(s.p)))
+            * dx,
+            "v": (reaction * s.q + dot(flux, grad(s.q))) * dx,
         }
         if "sigma" in d.unknowns:  # the gradient of v's source, integrated by parts
-            forms["sigma"] = -(reaction - div(grad(v))) * div(s.tau) * dx
+            forms["sigma"] = -(reaction - div(flux)) * div(s.tau) * dx
         self._sources = [Assembler(forms[name]) for name in d.unknowns]
 
     def check_boundary(self, t_end: float) -> None:
