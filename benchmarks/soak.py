@@ -7,17 +7,25 @@ import random
 import sys
 import warnings
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import chemorepel
+from chemorepel.problem.model import COEFFICIENTS, Model
 from chemorepel.runtime import launch
 from chemorepel.runtime.progress import progress_bar
 from chemorepel.schemes import BUILT_IN
 from chemorepel.simulation.parameters import applies
+from chemorepel.stepping.tableaux import TABLEAUX
 
 
-def draw(seed: int, dimensions: tuple[int, ...] = (1, 1, 2, 2, 3), top: int = 8) -> dict[str, Any]:
-    """The arguments of `simulate` for this seed, with u of degree `top` at most."""
+def draw(
+    seed: int, dimensions: tuple[int, ...] = (1, 1, 2, 2, 3), top: int = 8, plain: bool = False
+) -> dict[str, Any]:
+    """The arguments of `simulate` for this seed, with u of degree `top` at most.
+
+    A `plain` run has the paper's model and fixed steps of backward Euler.
+    """
     rng = random.Random(seed)
 
     def power(low: float, high: float) -> float:
@@ -53,6 +61,25 @@ def draw(seed: int, dimensions: tuple[int, ...] = (1, 1, 2, 2, 3), top: int = 8)
     if applies("degree", BUILT_IN[scheme]):
         options["degree"] = min(top, rng.choice({1: [1, 2, 4, 8], 2: [1, 1, 2, 3], 3: [1]}[d]))
         options["cells"] = min(options["cells"], 1000 // options["degree"])
+    return options if plain else _extended(options, rng, power)
+
+
+def _extended(
+    options: dict[str, Any], rng: random.Random, power: Callable[[float, float], float]
+) -> dict[str, Any]:
+    """The same run, more often than not with another method or another model."""
+    options["integrator"] = rng.choice(["euler", *TABLEAUX])
+    options["limiter"] = rng.choice(["none", "none", "project"])
+    if rng.random() < 0.25:
+        options |= {"time_tol": power(-3, -1), "t_end": options["k"] * options.pop("steps")}
+    if rng.random() < 0.5:
+        options |= {key: rng.choice([1.0, power(-1, 1), power(-3, 3)]) for key in COEFFICIENTS}
+        options["chi"] *= rng.choice([1, 1, 1, 1, -1, 0])
+        p = rng.choice([1, 1.01, 1.5, 2, 3, power(0, 0.7)])
+        needs = BUILT_IN[options["scheme"]]().serves(Model(power=p))
+        options["power"] = p if all(need.holds for need in needs) else 2
+    if applies("v_degree", BUILT_IN[options["scheme"]]) and "degree" not in options:
+        options["v_degree"] = rng.choice([1, 1, 2])
     return options
 
 
@@ -72,9 +99,10 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0, help="of the first run")
     parser.add_argument("--jobs", type=int, default=None)
+    parser.add_argument("--plain", action="store_true", help="the paper's model and method only")
     given = parser.parse_args()
     launch.use_one_thread()
-    runs = [draw(seed) for seed in range(given.seed, given.seed + given.runs)]
+    runs = [draw(seed, plain=given.plain) for seed in range(given.seed, given.seed + given.runs)]
     counts: Counter[str] = Counter()
     with (
         multiprocessing.get_context("spawn").Pool(given.jobs) as pool,

@@ -1,4 +1,4 @@
-"""The paper's five cases, and users' case files."""
+"""The paper's five cases, one of attraction, and users' case files."""
 
 from collections.abc import Collection
 from pathlib import Path
@@ -23,7 +23,12 @@ CASES = {
     "oscillations": _case(_CHECKERS, f"170.0001-170*{_BOARD}", 50, 1e-5, 6.9e-4, 1e-6),
     "decay-1": _case(_CHECKERS, f"24-15*{_BOARD}", 50, 1e-3, 3, 1e-5),
     "decay-2": _case(_CHECKERS, f"24+15*{_BOARD}", 50, 1e-3, 3, 1e-5),
-}
+    # Chertock and Kurganov's benchmark of attraction, for as long as this mesh resolves its peak.
+    "keller-segel": {
+        "u0": "1000*exp(-100*(x^2+y^2))", "v0": "500*exp(-50*(x^2+y^2))", "chi": -1, "power": 1,
+        "box": (1, 1), "origin": (-0.5, -0.5), "cells": 100, "k": 1e-7, "t_end": 1e-5,
+    },
+}  # fmt: skip
 
 
 def load(case: str | Path, others: Collection[str] = ()) -> tuple[str, dict[str, Any]]:

@@ -39,6 +39,15 @@ def _between(low: float, high: float) -> Callable[[Any], float]:
     return check
 
 
+def _within(low: float, high: float) -> Callable[[Any], float]:
+    def check(value: Any) -> float:
+        if not low <= (result := number(value)) <= high:
+            raise InputError(f"must be from {low:g} to {high:g}, not {result:g}")
+        return result
+
+    return check
+
+
 def whole(low: int, high: int) -> Callable[[Any], int]:
     """A converter to the integers from `low` to `high`."""
 
@@ -77,7 +86,7 @@ def _box(value: Any) -> tuple[float, ...]:
     if (len(ends) in (4, 6) or (len(ends) == 2 and ends[0] <= 0)) and (sides > 0).all():
         box, origin = (" ".join(f"{x:.12g}" for x in xs) for xs in (sides, low))
         raise InputError(f"takes side lengths, not intervals; give --box {box} --origin {origin}")
-    return _several(_LENGTH, 1, 3)(ends)
+    return _several(_POSITIVE, 1, 3)(ends)
 
 
 def _formula(value: Any) -> expressions.Expression:
@@ -137,17 +146,25 @@ class Option(NamedTuple):
 
 
 MAX_STEPS = 10**7
-_LENGTH, _TIME = _between(1e-30, 1e30), _between(1e-100, 1e100)
+_POSITIVE, _TIME = _between(1e-30, 1e30), _between(1e-100, 1e100)
 OPTIONS = {
     "u0": Option(_data, "EXPR", "initial cell density, in x, y, z"),
     "v0": Option(_data, "EXPR", "initial signal, in x, y, z"),
     "exact_u": Option(_exact, "EXPR", "manufactured u, in x, y, z, t; adds sources and errors"),
     "exact_v": Option(_exact, "EXPR", "manufactured v"),
+    "chi": Option(_within(-1e30, 1e30), "CHI", "sensitivity χ: above 0 repels, below attracts"),
+    "d_u": Option(
+        _POSITIVE, "D", "diffusivity of u (this and the other coefficients default to 1)"
+    ),
+    "d_v": Option(_POSITIVE, "D", "diffusivity of v"),
+    "alpha": Option(_POSITIVE, "A", "decay rate α of v"),
+    "beta": Option(_POSITIVE, "B", "production rate β"),
+    "power": Option(_within(1, 100), "P", "the production is βu^P, with P ≥ 1 (default 2)"),
     "box": Option(_box, "L", "the box's side lengths, one a dimension", True),
     "origin": Option(_several(number, 1, 3), "X", "the box's lowest corner (default 0)", True),
     "mesh": Option(_mesh, "FILE", "a mesh file (Gmsh, FreeFem, XDMF, …), in place of the box"),
     "cells": Option(whole(1, 10**9), "N", "cells along the box's first side"),
-    "h": Option(_LENGTH, "H", "leg of a cell, such as 1/20, in place of --cells"),
+    "h": Option(_POSITIVE, "H", "leg of a cell, such as 1/20, in place of --cells"),
     "refine": Option(whole(0, 20), "N", "uniform refinements of a mesh file (default 0)"),
     "k": Option(_TIME, "K", "time step; with --time-tol, the first"),
     "t_end": Option(_TIME, "T", "end time, a multiple of k unless steps are adaptive"),

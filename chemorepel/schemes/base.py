@@ -104,18 +104,20 @@ class Hypothesis(NamedTuple):
 
 @dataclass(frozen=True)
 class Hypotheses:
-    """What was found out about the mesh and the discrete initial data."""
+    """What was found out about the mesh and the discrete initial data; and the PDE."""
 
     m_matrix: Hypothesis
     u0_nonnegative: Hypothesis
     v0_nonnegative: Hypothesis
+    model: Model = PAPER
 
 
 class Scheme(ABC):
     """A backward Euler scheme. If it has options, it is a frozen dataclass of them.
 
     Its energy law is the equality δE + k E(δu, δv, δσ) + D = 0, with E from `energy` and D from
-    `dissipation`. The middle term is what backward Euler dissipates.
+    `dissipation`. The middle term is what backward Euler dissipates. If E is not quadratic, that
+    term is (E(old) − E(new) − E′(new)(old − new))/k, which is derived from the form.
     """
 
     name: ClassVar[str]
@@ -130,7 +132,7 @@ class Scheme(ABC):
 
     @abstractmethod
     def energy(self, s: Step) -> Form:
-        """The quadratic energy E of the scheme's own law."""
+        """The energy E of the scheme's own law."""
 
     @abstractmethod
     def dissipation(self, s: Step) -> Form:
@@ -139,6 +141,10 @@ class Scheme(ABC):
     def proved(self, given: Hypotheses) -> dict[str, list[Hypothesis]]:
         """The checks that a theorem covers, each with its hypotheses. The rest are observed."""
         return {}
+
+    def serves(self, model: Model) -> list[Hypothesis]:
+        """What the scheme needs of the PDE. One whose forms do not read `s.model` keeps this."""
+        return [Hypothesis(model.is_paper, "the paper's model, since it has no serves()")]
 
     def production(self, s: Step) -> Form:
         """The right side of the signal balance δ∫v + α∫v = β∫uᵖ."""
@@ -164,6 +170,13 @@ class Scheme(ABC):
     def update(self, u: np.ndarray, du: np.ndarray) -> np.ndarray:
         """For the solver: the next iterate, equal to u + du to first order."""
         return u + du
+
+
+def needs_of(scheme: Scheme, model: Model) -> list[Hypothesis]:
+    """`Scheme.serves`. A subclass that rewrites the forms does not inherit its parent's word."""
+    forms = {"equations", "energy", "dissipation", "production", "entropy_law"}
+    last = next(kind for kind in type(scheme).__mro__ if {"serves", *forms} & set(vars(kind)))
+    return scheme.serves(model) if "serves" in vars(last) else Scheme.serves(scheme, model)
 
 
 def common_laws(*energy_needs: Hypothesis) -> dict[str, list[Hypothesis]]:

@@ -53,6 +53,9 @@ class US(Scheme):
     def proved(self, given: Hypotheses) -> dict[str, list[Hypothesis]]:
         return common_laws() | {"signal_law": []}
 
+    def serves(self, model: Model) -> list[Hypothesis]:
+        return [Hypothesis(model.power == 2, "power 2, for which alone σ has its equation")]
+
     @property
     def variant(self) -> str:
         return self.name if self.v_degree == 1 else f"{self.name} (v in P{self.v_degree})"

@@ -18,6 +18,7 @@ import numpy as np
 from ufl import Form, conditional, dot, dx, grad, ln, outer
 from ufl.core.expr import Expr
 
+from chemorepel.problem.model import Model
 from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Scheme, Step, common_laws
 from chemorepel.schemes.edges import Edge
 from chemorepel.schemes.us import b
@@ -114,6 +115,9 @@ class USEps(Scheme):
             "positivity_v": [given.m_matrix, given.v0_nonnegative, lumped],
             "approximate_positivity": [given.m_matrix, small],
         }
+
+    def serves(self, model: Model) -> list[Hypothesis]:
+        return [Hypothesis(model.power == 2, "power 2, for which alone σ has its equation")]
 
     @property
     def variant(self) -> str:

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 from ufl import Form, dot, dx, grad
 
+from chemorepel.problem.model import Model
 from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Scheme, Step, common_laws
 
 
@@ -53,7 +54,11 @@ class UV(Scheme):
         return m.d_u / 2 * m.curvature(s.u) * grad(s.u) ** 2 * s.fine + of_v * dx
 
     def proved(self, given: Hypotheses) -> dict[str, list[Hypothesis]]:
-        return common_laws(Hypothesis(self.v_degree >= 2 * self.degree, "u² in the space of v"))
+        contained = Hypothesis(self.v_degree >= 2 * self.degree, "u² in the space of v")
+        return common_laws(contained, Hypothesis(given.model.power == 2, "quadratic production"))
+
+    def serves(self, model: Model) -> list[Hypothesis]:
+        return []
 
     @property
     def variant(self) -> str:

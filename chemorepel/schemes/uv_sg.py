@@ -7,7 +7,8 @@
         + ∫ Σ ωᵢⱼ c(z)(uᵢ − uⱼ)² + ½|Δₕv|ₕ² + ½‖∇v‖² = 0,    c(z) = (z/2) coth(z/2)
 
 The law holds on any mesh. If no off-diagonal entry of the stiffness matrix is positive, both
-equations have M-matrices, so u ≥ 0 and v ≥ 0 for every k, and the energy falls.
+equations have M-matrices, so u ≥ 0 and v ≥ 0 for every k, and the energy falls. These formulas
+are for the paper's model. All of it holds for any coefficients and any power, with z = χ[v]/d_u.
 """
 
 from ufl import Form, conditional, dot, dx, exp, grad
@@ -75,8 +76,12 @@ class UVSG(Scheme):
         return s.model.production(s.u) * s.lumped
 
     def proved(self, given: Hypotheses) -> dict[str, list[Hypothesis]]:
-        return common_laws(given.m_matrix) | {
+        sign = [] if given.model.power == 2 else [given.u0_nonnegative]
+        return common_laws(given.m_matrix, *sign) | {
             "energy_law": [],
             "positivity_u": [given.m_matrix, given.u0_nonnegative],
             "positivity_v": [given.m_matrix, given.v0_nonnegative],
         }
+
+    def serves(self, model: Model) -> list[Hypothesis]:
+        return []

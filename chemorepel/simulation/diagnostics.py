@@ -8,7 +8,7 @@ import ufl
 
 from chemorepel.runtime.backend import fd
 from chemorepel.simulation.discretisation import Discretisation
-from chemorepel.simulation.functionals import Quantity, Sample
+from chemorepel.simulation.functionals import Centred, Quantity, Sample
 from chemorepel.simulation.laplacian import Laplacian
 from chemorepel.simulation.laws import ROUND_OFF, Laws, Row
 from chemorepel.solvers.assembly import Assembler
@@ -54,6 +54,10 @@ class Diagnostics:
         self.laws = Laws(d, tableau, [*self._fields, self._laplacian_v])
         self.volume = float(ranks.sum(d.u.weights.sum()))
         self.m0 = ranks.dot(d.u.weights, d.u.now.values) / self.volume
+        self._density = None
+        if d.model.power != 2:
+            self._density = Assembler(d.step.model.density(d.step.u) * d.step.fine)
+        self._diagonal = d.u.stiffness.matrix.getDiagonal().array
 
     def accept(self) -> None:
         """Let the next step start from the state that was measured last."""
@@ -86,19 +90,20 @@ class Diagnostics:
         if self._consistent:
             consistent = -d.ranks.dot(self._consistent(v, t, -1), v.times(d.v.stiffness))
         for column, square in (("energy_residual", own), ("energy_residual_l2", consistent)):
-            row[column] = rest + model.weight * (model.d_v * square + model.alpha * row["grad_v"])
+            of_v = model.weight * (model.d_v * square + model.alpha * row["grad_v"])
+            row[column] = rest + of_v if model.power == 2 else math.nan
         row["k"] = move.k
         return row | extra | laws.step(move, stages, (start.sample, end), (start.row, row))
 
     def strains(self, row: Row) -> Row:
         """For each equality, the defect of the step with this row over what is allowed."""
-        before, mass = self._start.row, self.m0 * self.volume
+        before, mass, alpha = self._start.row, self.m0 * self.volume, self._d.model.alpha
         size = mass_scale(mass, row["negative_part"], self.volume) + 1e-300
         # A drift must not add up to the limit, nor pass for a rise of the energy.
         allowed = MASS_LIMIT / (30 if abs(row["mass"] - mass) < MASS_LIMIT * size / 3 else 3000)
         return {
             "mass": abs(row["mass"] - before["mass"]) / size / allowed,
-            "signal_balance": balance(row, before["signal"], self.volume)[0] / BALANCE_LIMIT,
+            "signal_balance": balance(row, before["signal"], self.volume, alpha)[0] / BALANCE_LIMIT,
             **{name: row.get(f"{name}_defect", 0) / LAW_LIMIT for name in LAWS},
         }
 
@@ -125,6 +130,8 @@ class Diagnostics:
         u2, grad_v2 = u.square(d.u.mass), v.square(d.v.stiffness)
         negative = np.minimum(d.u.now.values, 0)
         energy = np.array([u2 + d.model.weight * grad_v2, volume * u.mean**2]) / 2
+        if self._density:
+            energy = np.array([d.model.weight * grad_v2, self._density.scalar()]) / 2
         sizes = max(max_u, -min_u) ** 2 + self.laws.roughest * max(max_v, -min_v) ** 2
         row = {
             "mass": volume * u.mean,
@@ -142,4 +149,15 @@ class Diagnostics:
             "rayleigh_u": u.square(d.u.stiffness) / u2 if u2 > 0 else math.nan,
             "round_off": ROUND_OFF**2 * volume * sizes,
         }
+        if d.model.chi < 0:
+            row["peak_cells"] = self._peak_cells(u, max_u)
         return Measured(sample, row | self.laws.state(sample), energy)
+
+    def _peak_cells(self, u: Centred, height: float) -> float:
+        """The width at half height, in node spacings, of the parabola at the maximum of u."""
+        ranks = self._d.ranks
+        top = u.rest == ranks.max(u.rest)
+        drop = ranks.max(
+            u.times(self._d.u.stiffness)[top] / self._diagonal[top]
+        )  # to its neighbours
+        return math.sqrt(2 * height / drop) if drop > 1e-12 * height else math.inf

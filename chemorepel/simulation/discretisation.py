@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import ufl
 
-from chemorepel.problem.model import Model
 from chemorepel.runtime.backend import fd
 from chemorepel.runtime.errors import InputError
 from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Step
@@ -73,7 +72,7 @@ class Discretisation:
     """Everything of a run that lives on its mesh."""
 
     def __init__(self, parameters: Parameters) -> None:
-        self.scheme, self.model = parameters.scheme, Model()
+        self.scheme, self.model = parameters.scheme, parameters.model
         self.mesh = geometry.build(parameters.domain)
         self.ranks = Ranks(self.mesh.comm)
         lumped = ufl.dx(scheme="KMV", degree=1)  # without the degree, nothing is lumped
@@ -164,7 +163,9 @@ class Discretisation:
 
         m_matrix = geometry.is_m_matrix(self.u.stiffness.matrix, self.ranks)
         statement = "a stiffness matrix with no positive off-diagonal entry"
-        return Hypotheses(Hypothesis(m_matrix, statement), nonnegative("u"), nonnegative("v"))
+        return Hypotheses(
+            Hypothesis(m_matrix, statement), nonnegative("u"), nonnegative("v"), self.model
+        )
 
     def _old(self, function: Any) -> Any:
         for unknown in self.unknowns.values():

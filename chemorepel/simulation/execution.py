@@ -25,6 +25,7 @@ from chemorepel.simulation.parameters import Parameters
 from chemorepel.simulation.snapshots import Snapshots
 from chemorepel.verification.checks import judge
 
+_LEAST_PEAK_CELLS = 3
 Callback = Callable[[dict[str, float], dict[str, Any]], object]
 
 
@@ -79,8 +80,10 @@ class _Execution:
         self.error: Exception | None = None
         self._warnings = [d.warning] * bool(d.warning)
         self.warn(*self._warnings)
-        self._history = saved.history if saved else History()
+        self._history, self._resolved = saved.history if saved else History(), True
         if saved:
+            for values in saved.history.values if d.model.chi < 0 else ():
+                self._watch_peak(dict(zip(saved.history.columns, values, strict=True)))
             simulation.at = saved.position(d, next(simulation.rows()))
         drawn = folder if write and times.snapshots else None
         self._snapshots = Snapshots(d, drawn, saved.t if saved else None)
@@ -135,6 +138,7 @@ class _Execution:
         self._history.append(row)
         if self._simulation.control.is_snapshot(step, t):
             self._snapshots.take(t)
+        self._watch_peak(row)
         self._steps += step > 0
         self._clock[min(max(self._steps, 1), 2) :] = [time.perf_counter()]
         if self._callback:
@@ -144,6 +148,15 @@ class _Execution:
                 self._stopped = True
             except Exception as error:  # it is raised again once the run is stored
                 self._stopped, self.error = True, error
+
+    def _watch_peak(self, row: dict[str, float]) -> None:
+        if self._resolved and row.get("peak_cells", np.inf) < _LEAST_PEAK_CELLS:
+            self._resolved = False
+            self._warnings.append(
+                f"the peak of u is under {_LEAST_PEAK_CELLS} cells wide at t = {row['t']:.4g}, so "
+                "from then on it is not resolved; that time, and what follows, depend on the mesh"
+            )
+            self.warn(self._warnings[-1])
 
     def _taken(self) -> dict[str, np.ndarray]:
         arrays = self._snapshots.arrays()

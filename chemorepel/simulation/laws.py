@@ -27,6 +27,7 @@ class Rates(NamedTuple):
     dissipation: float
     production: float
     entropy: float
+    gradients: dict[str, np.ndarray]  # of the part of the energy that is not quadratic
 
 
 class Laws:
@@ -47,9 +48,19 @@ class Laws:
         self._u = next(field for field in fields if field.name == "u")
         self._of_u = [square for square in self.energy.squares if square.name == "u"]
         # The projection is the nearest point in this inner product.
-        self.projects_energy = all(square.operator is d.u.own_mass for square in self._of_u)
-        if self.energy.rest:
-            raise InputError(f"scheme {scheme.name}: energy() must be a sum of one-field squares")
+        self._nearest = all(square.operator is d.u.own_mass for square in self._of_u)
+        rest = self.energy.rest
+        self._gradients = {
+            name: Assembler(unknown.now.derivative(rest))
+            for name, unknown in d.unknowns.items()
+            if rest and unknown.now.occurs_in(rest)
+        }
+        self.projects_energy = self._nearest and "u" not in self._gradients
+        if rest and any(
+            variable.occurs_in(rest)
+            for variable in (d.laplacian_v, *(f.old for f in d.unknowns.values()))
+        ):
+            raise InputError(f"scheme {scheme.name}: energy() must be a function of u, v and sigma")
         # What turns a lumped |u|ₕ in the energy into the L² norm.
         self._unlumped = [
             (own, Square("u", own.factor, d.u.mass, d.ranks))
@@ -58,19 +69,31 @@ class Laws:
         ]
         self._volume = float(d.ranks.sum(d.u.weights.sum()))
         self._decay = d.model.alpha * self._volume
+        self._at_rest = self._rest_of_steady_state() if rest else 0.0
         diagonals = [a.matrix.getDiagonal().array for a in (d.v.stiffness, d.v.mass)]
         self.roughest = d.ranks.max(diagonals[0] / diagonals[1])  # ∼ 1/h²
+
+    def _rest_of_steady_state(self) -> float:
+        d, state = self._d, self._d.get()
+        steady, m0 = np.zeros_like(state), self._u.sample().mean
+        steady[d.parts["u"]], steady[d.parts["v"]] = m0, d.model.steady_signal(m0)
+        d.set(steady)
+        value = self.energy.rest_value()
+        d.set(state)
+        return value
 
     def rates(self, sample: Sample) -> Rates:
         """Measure the present state, of which this is the sample, as a stage."""
         entropy = self._entropy[1](sample) if self._entropy else math.nan
-        return Rates(sample, self.dissipation(sample), self._production(sample), entropy)
+        gradients = {name: gradient.vector().copy() for name, gradient in self._gradients.items()}
+        return Rates(sample, self.dissipation(sample), self._production(sample), entropy, gradients)
 
     def state(self, sample: Sample) -> Row:
         """The scheme's own measures of the present state."""
+        rest, squares = self.energy.rest_value(), self.energy.squares
         row = {
-            "scheme_energy": self.energy(sample),
-            "scheme_dist": 2 * sum(square.centred(sample) for square in self.energy.squares),
+            "scheme_energy": sum(square.value(sample) for square in squares) + rest,
+            "scheme_dist": 2 * (sum(q.centred(sample) for q in squares) + (rest - self._at_rest)),
         }
         return row | ({"entropy": self._entropy[0](sample)} if self._entropy else {})
 
@@ -79,7 +102,7 @@ class Laws:
     ) -> Row:
         """The columns that need a whole step. `samples` and `rows` are of its start and end."""
         (start, end), (last, row), k, tableau = samples, rows, move.k, self._tableau
-        dissipation, production, entropy_rate = tableau.b @ [stage[1:] for stage in stages]
+        dissipation, production, entropy_rate = tableau.b @ [stage[1:4] for stage in stages]
         inner, squares = [stage.sample for stage in stages], self.energy.squares
         errors = _errors([start, *inner], move.stages)
 
@@ -92,6 +115,13 @@ class Laws:
         in_energy = sum(q.sensitivity(s, errors[q.name]) for q in squares for s in inner)
         noise = in_energy * np.abs(tableau.shares).max() / k
         noise += self._noise_of_rate(inner[-1], errors, dissipation)
+        if self._gradients:
+            # The rest's change and what the method dissipates of it add up to Σ bᵢ E′(Yᵢ)Kᵢ.
+            power, in_power, in_rest = self._power(move, stages, errors)
+            gained = (row["scheme_dist"] - last["scheme_dist"]) / (2 * k) - change
+            change, numerical = change + gained, numerical + power - gained
+            noise += in_power
+            in_energy += in_rest + 10 * ROUND_OFF * abs(row["scheme_energy"])
         # In a long step the first two terms cancel, whatever the scheme is. In a short one any
         # consistent scheme has the law, unless the term of order k shows to three digits.
         tested = abs(change + numerical) + abs(dissipation)
@@ -116,12 +146,36 @@ class Laws:
             result |= _defect("entropy_law", parts, noise / k)
         return result
 
+    def _power(self, move: Move, stages: list[Rates], errors: Row) -> np.ndarray:
+        """Σ bᵢ E′(Yᵢ)Kᵢ for what is not quadratic in E; its noise; and that of E in this step."""
+        d, model, result = self._d, self._d.model, np.zeros(3)
+        for b, stage, rates in zip(self._tableau.b, move.stages, stages, strict=True):
+            u, v = rates.sample["u"], rates.sample["v"]
+            drift = abs(model.chi) * _size(u) * self.roughest
+            stiffness = max(model.d_u, model.d_v) * self.roughest + model.alpha
+            for name, gradient in rates.gradients.items():
+                slope, whole = stage.slope[d.parts[name]], d.ranks.sum(np.abs(gradient).sum())
+                leak = 0.0
+                if name == "u":  # as in the squares, a drift of the mass is left to its own check
+                    mean = d.ranks.sum(gradient.sum()) / self._volume
+                    gradient = gradient - mean * d.u.weights
+                    leak = abs(mean * d.ranks.dot(d.u.weights, slope))
+                varying = d.ranks.sum(np.abs(gradient).sum())
+                noise = varying * (
+                    errors[name] * (1 / stage.length + stiffness) + drift * errors["v"]
+                )
+                moving = stiffness * u.spread + drift * v.spread + d.ranks.max(np.abs(slope))
+                noise += 10 * ROUND_OFF * whole * moving
+                power = d.ranks.dot(gradient, slope)
+                result += b * power, abs(b) * noise, errors[name] * whole + move.k * leak
+        return result
+
     def _projected(self, move: Move, end: Sample) -> float:
         """What the projection dissipates: ½‖u − ũ‖² + m₀Σλᵢ, if the energy has ½‖u‖²."""
         if move.unlimited is None:
             return 0.0
         d, before = self._d, {"u": self._u.sample(move.unlimited)}
-        if not self.projects_energy:
+        if not self._nearest:
             return sum(square.centred(before) - square.centred(end) for square in self._of_u)
         change = move.end[d.parts["u"]] - move.unlimited
         twice = d.ranks.dot(change, d.u.own_mass(change))

@@ -85,6 +85,7 @@ class Simulation:
             "ranks": d.mesh.comm.size,
             "volume": self._diagnostics.volume,
             "m0": self._diagnostics.m0,
+            "model": d.model.record(),
             "poincare": poincare(d),
             "theorems": unmet_hypotheses(d, self.parameters, self._diagnostics.laws),
         }

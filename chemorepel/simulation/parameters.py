@@ -10,10 +10,11 @@ import numpy as np
 
 from chemorepel.problem import cases, data, domains, options, times
 from chemorepel.problem.expressions import Expression
+from chemorepel.problem.model import Model
 from chemorepel.runtime import launch
 from chemorepel.runtime.errors import InputError, about
 from chemorepel.schemes import BUILT_IN, lookup
-from chemorepel.schemes.base import Scheme
+from chemorepel.schemes.base import Scheme, needs_of
 
 DEFAULT_TOL = 1e-10
 _STRATEGY: dict[str, Any] = {
@@ -31,6 +32,7 @@ class Parameters:
     """All that defines a run. The attributes are named as the options are."""
 
     scheme: Scheme
+    model: Model
     case: str
     domain: domains.Domain
     u0: data.Data
@@ -67,6 +69,7 @@ class Parameters:
             **own,
             "case": self.case,
             **{key: getattr(f, "text", "<Python function>") for key, f in formulas.items()},
+            **self.model.record(),
             "dimension": self.domain.dimension,
             **self.domain.record(),
             **self.times.record(),
@@ -129,6 +132,7 @@ def resolve(
             raise InputError(f"{key} is missing; give it in case {name} or as an option")
     parameters = Parameters(
         scheme=_instance(kind, own),
+        model=Model.of(merged),
         case=name,
         domain=domains.from_options(merged),
         exact=exact,
@@ -136,6 +140,7 @@ def resolve(
         petsc_options=merged.get("petsc_options", {}),
         **{key: merged[key] for key in ["u0", "v0", *_STRATEGY]},
     )
+    _check_model(parameters)
     _check_size(parameters)
     _check_data(parameters)
     return parameters
@@ -149,6 +154,18 @@ def _instance(kind: type[Scheme], own: dict[str, Any]) -> Scheme:
     if set(scheme.fields()) - {"sigma"} != {"u", "v"}:
         raise InputError(f"scheme {kind.name} must have the fields u and v, and may have sigma")
     return scheme
+
+
+def _check_model(parameters: Parameters) -> None:
+    def unmet(scheme: Scheme) -> list[str]:
+        return [need.statement for need in needs_of(scheme, parameters.model) if not need.holds]
+
+    if needs := unmet(parameters.scheme):
+        others = [name for name, kind in BUILT_IN.items() if not unmet(kind())]
+        raise InputError(
+            f"scheme {parameters.scheme.name} needs {' and '.join(needs)}; "
+            f"for this model use {' or '.join(others)}"
+        )
 
 
 def _check_size(parameters: Parameters) -> None:

@@ -16,6 +16,7 @@ _OF_EVERY_RUN = (
 
 # These are identities of every stage. All else is proved of backward Euler.
 _OF_ANY_TABLEAU = ("mass", "signal_balance", "signal_law", "energy_law")
+_OF_REPULSION = "energy_law energy_decrease decay_bound entropy_law approximate_positivity".split()
 
 
 def unmet_hypotheses(d: Discretisation, p: Parameters, laws: Laws) -> dict[str, list[str]]:
@@ -24,11 +25,22 @@ def unmet_hypotheses(d: Discretisation, p: Parameters, laws: Laws) -> dict[str, 
         theorems = _stated(d)
     tableau, limited = TABLEAUX[p.integrator], p.limiter != "none"
     law = theorems.get("energy_law", [Hypothesis(False, "the scheme's energy law")])
+    quadratic = Hypothesis(laws.energy.rest is None, "a quadratic energy, or backward Euler")
     for check, needs in theorems.items():
         if check == "energy_decrease" and not tableau.is_euler:
-            needs += [*law, Hypothesis(tableau.stable, "an algebraically stable integrator")]
+            needs += [
+                *law,
+                quadratic,
+                Hypothesis(tableau.stable, "an algebraically stable integrator"),
+            ]
         elif check not in _OF_ANY_TABLEAU:
             needs.append(Hypothesis(tableau.is_euler, "backward Euler"))
+        if check == "energy_law" and not tableau.is_euler:
+            needs.append(quadratic)
+        if check in _OF_REPULSION:
+            needs.append(Hypothesis(d.model.chi >= 0, "repulsion"))
+        if check == "decay_bound":
+            needs.append(Hypothesis(d.model.power == 2, "quadratic production"))
         if limited and check in ("energy_decrease", "decay_bound"):
             needs.append(Hypothesis(laws.projects_energy, "an energy that the projection lowers"))
         elif limited and check in ("entropy_law", "approximate_positivity"):

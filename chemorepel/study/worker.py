@@ -50,7 +50,7 @@ def _listen(tasks: queue.Queue[Any]) -> None:
 def main() -> None:
     replies = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # whatever a scheme or PETSc prints must not pass for a reply
-    warnings.filterwarnings("ignore", "the domain has a re-entrant")  # the study reports it
+    warnings.simplefilter("ignore", UserWarning)  # the study reports those of its runs
     tasks: queue.Queue[Any] = queue.Queue()
     threading.Thread(target=_listen, args=(tasks,), daemon=True).start()
     while True:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from chemorepel.problem.model import Model
+from chemorepel.problem.model import PAPER, Model
 from chemorepel.verification.verdicts import Check, as_checks, at_least
 
 MASS_LIMIT = 1e-11
@@ -49,13 +49,18 @@ def judge(history: pd.DataFrame, info: dict[str, Any]) -> pd.DataFrame:
         note = f"{solver.note}; the laws assume no sources and are not checked"
         return as_checks([solver._replace(note=note)])
     theorems = info["facts"]["theorems"]
-    rows = [_verdict(measure, theorems, solved) for measure in _measures(history, info)]
+    model = Model.of(info["facts"].get("model", {}))
+    rows = [
+        _void(measure.name, model) or _verdict(measure, theorems, solved)
+        for measure in _measures(history, info, model)
+    ]
     return as_checks([*rows, solver])
 
 
-def positivity_constant(history: pd.DataFrame) -> float:
-    """C₀ = 2[(F(u⁰),1)ʰ + ½|û⁰|ₕ² + ¼‖σ⁰‖²]."""
-    return float(2 * history["entropy"].iloc[0] + history["scheme_dist"].iloc[0])
+def positivity_constant(history: pd.DataFrame, model: Model = PAPER) -> float:
+    """C₀ = 2(F(u⁰),1)ʰ + θ[|û⁰|ₕ² + χ/(2β) ‖σ⁰‖²], with θ² = χβ/(d_u α). NaN for attraction."""
+    theta = (model.chi * model.beta / model.d_u / model.alpha) ** 0.5 if model.chi >= 0 else np.nan
+    return float(2 * history["entropy"].iloc[0] + theta * history["scheme_dist"].iloc[0])
 
 
 def rises(energy: pd.Series) -> pd.Series:
@@ -68,36 +73,36 @@ def mass_scale(mass: float, negative_part: float, volume: float) -> float:
     return float(np.maximum(abs(mass), np.sqrt(volume * negative_part) / 100))
 
 
-def balance(h: Any, before: Any, volume: float) -> tuple[Any, Any]:
+def balance(h: Any, before: Any, volume: float, alpha: float) -> tuple[Any, Any]:
     """The signal balance's relative defect, and whether it shows; for one row or for columns.
 
     In a short step ∫v all but cancels, so it counts for at most 1,000 times the other terms.
     """
     lost, made = h["k"] * h["signal_loss"], h["k"] * h["production"]
     defect, flow = abs(h["signal"] - before + lost - made), abs(lost) + abs(made)
-    noise = 10 * volume * h["noise_v"] * (1 + h["k"])
+    noise = 10 * volume * h["noise_v"] * (1 + alpha * h["k"])
     size = np.minimum(abs(h["signal"]) + abs(before) + flow, 1e3 * flow)
     return defect / (size + noise / BALANCE_LIMIT + _TINY), noise < BALANCE_LIMIT * size
 
 
-def _measures(history: pd.DataFrame, info: dict[str, Any]) -> Iterator[Measure]:
+def _measures(history: pd.DataFrame, info: dict[str, Any], model: Model) -> Iterator[Measure]:
     h, facts = history.set_index("step", drop=False), info["facts"]
     # Release 1 stored none of these.
     missing = {"k": h["t"].diff(), "signal_loss": h["signal"], "noise_energy": 0.0}
     missing |= {f"noise_{f}": 1e-15 * h[f"max_{f}"].abs().fillna(0) for f in "uv"}
     h = h.assign(**{column: values for column, values in missing.items() if column not in h})
     yield _mass(h, facts["volume"])
-    defect, shows = balance(h, h["signal"].shift(), facts["volume"])
-    meaning = "relative defect of δ∫v + ∫v = ∫u²"
+    defect, shows = balance(h, h["signal"].shift(), facts["volume"], model.alpha)
+    meaning = f"relative defect of δ∫v + {'∫v = ∫u²' if model.is_paper else 'α∫v = β∫uᵖ'}"
     yield Measure("signal_balance", defect.iloc[1:], BALANCE_LIMIT, meaning, shows.any())
     yield _law("energy_law", h.iloc[1:])
-    yield from _energy(h, Model().decay_constant(facts["poincare"]))
+    yield from _energy(h, model.decay_constant(facts["poincare"]))
     if "signal_law_defect" in h:
         yield _law("signal_law", h[h["signal_law_floor"].notna() | (h["step"] == 1)])
     if "entropy" in h:
         yield _law("entropy_law", h.iloc[1:])
         if "eps" in info["parameters"]:
-            c0 = positivity_constant(h)
+            c0 = positivity_constant(h, model)
             limit = c0 * info["parameters"]["eps"]
             meaning = f"‖Π min(u,0)‖² against C₀ε, C₀ = {c0:.6g}"
             yield Measure("approximate_positivity", h["negative_part"], limit, meaning)
@@ -147,6 +152,16 @@ def _energy(h: pd.DataFrame, kp: float) -> Iterator[Measure]:
     ratio = distance.iloc[1:] / (bound + allowance + _TINY)
     seen = (distance.iloc[1:] + allowance < bound).any()
     yield Measure("decay_bound", ratio, 1, f"G over its bound, Kₚ = {kp:.6g}", seen)
+
+
+def _void(name: str, model: Model) -> Check | None:
+    """The row of a check that states nothing about this model."""
+    energy = "energy_law", "energy_decrease", "decay_bound", "approximate_positivity"
+    if model.chi < 0 and name in energy:
+        return Check(name, "observed", "inconclusive", note="does not apply to attraction")
+    if model.power != 2 and name == "decay_bound":
+        return Check(name, "observed", "inconclusive", note="does not apply unless the power is 2")
+    return None
 
 
 def _verdict(measure: Measure, theorems: dict[str, list[str]], steps: int) -> Check:
