@@ -149,7 +149,9 @@ def _validate(points: np.ndarray, cells: np.ndarray, notes: list[str]) -> None:
     outer = first[counts == 1]
     owners, centres = outer % len(cells), points[facets[outer]].mean(axis=1)
     beyond = centres + 1e-4 * (centres - points[cells[owners]].mean(axis=1))
-    near = owners[KDTree(centres).query(centres, range(1, min(len(outer), 12) + 1))[1]]
+    # KDTree crashes on many zeros once a compiled kernel has switched subnormal numbers off.
+    shifted = centres + 2 * np.abs(centres).max()
+    near = owners[KDTree(shifted).query(shifted, range(1, min(len(outer), 12) + 1))[1]]
     offsets = beyond[:, None] - points[cells[near, 0]]
     weights = np.linalg.solve(edges[near].swapaxes(-1, -2), offsets[..., None])[..., 0]
     walls = ((weights.min(axis=2) > -1e-9) & (weights.sum(axis=2) < 1 + 1e-9)).any(axis=1)
