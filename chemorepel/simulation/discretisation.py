@@ -10,7 +10,7 @@ from chemorepel.runtime.backend import fd
 from chemorepel.runtime.errors import InputError
 from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Step
 from chemorepel.schemes.edges import cell_edges
-from chemorepel.simulation import geometry
+from chemorepel.simulation import boundary, geometry
 from chemorepel.simulation.parameters import Parameters
 from chemorepel.solvers import assembly
 from chemorepel.solvers.constraint import Constraint
@@ -83,12 +83,12 @@ class Discretisation:
             space = make(self.mesh, "CG", field.degree, variant=nodes)
             self.unknowns[name] = Unknown(space, name, field, lumped, self.ranks)
         self.u, self.v, sigma = self.unknowns["u"], self.unknowns["v"], self.unknowns.get("sigma")
-        self.warning = ""
+        notes, self.bend = list(parameters.notes), 0.0
         if sigma:
-            self.warning = geometry.corner_warning(self.mesh, self.ranks, self.scheme.name)
-            held = np.zeros((len(sigma.now.values) // len(sigma.test), len(sigma.test)))
-            held.flat[geometry.normal_components(sigma.space, self.ranks, self.scheme.name)] = 1
-            sigma.constraint = Constraint(sigma.space, held[:, None] * np.eye(len(sigma.test)))
+            projectors, self.bend, corner = boundary.survey(sigma.space, self.scheme.name)
+            sigma.constraint = Constraint(sigma.space, projectors)
+            notes.append(corner)
+        self.warning = "; ".join(filter(None, notes))
         self.size = sum(unknown.space.dim() for unknown in self.unknowns.values())
         large = self.size > _DIRECT_UP_TO[parameters.domain.dimension]
         krylov = {"auto": large, "direct": False, "krylov": True}[parameters.linear_solver]
@@ -153,6 +153,12 @@ class Discretisation:
             result.append(equation)
         return result
 
+    def weak_gradient(self, f: Any, dx: Any) -> ufl.Form:
+        """(∇f,τ), by parts. On a curved boundary τ·n is zero only in the mean."""
+        tau, ds = self.unknowns["sigma"].test, ufl.ds(metadata=dx.metadata())
+        form = -f * ufl.div(tau) * dx
+        return form + f * ufl.dot(tau, ufl.FacetNormal(self.mesh)) * ds if self.bend else form
+
     def hypotheses(self) -> Hypotheses:
         """What holds of the mesh and of the present values, taken as the initial ones."""
 
@@ -161,7 +167,7 @@ class Discretisation:
             holds = self.ranks.min(values) >= -1e-14 * self.ranks.max(values)
             return Hypothesis(holds, f"{name} ≥ 0 at step 0")
 
-        m_matrix = geometry.is_m_matrix(self.u.stiffness.matrix, self.ranks)
+        m_matrix = geometry.is_m_matrix(self.u, self.ranks)
         statement = "a stiffness matrix with no positive off-diagonal entry"
         return Hypotheses(
             Hypothesis(m_matrix, statement), nonnegative("u"), nonnegative("v"), self.model

@@ -33,8 +33,7 @@ def set_initial_values(d: Discretisation, parameters: Parameters) -> None:
                 values = load / unknown.weights if lumped else _project(d, unknown, load)
         unknown.now.set(values)
     if sigma := d.unknowns.get("sigma"):
-        # (∇v₀,τ) = −(v₀, div τ) since τ·n = 0, so the data need no derivative.
-        load = assembly.vector(-moments * ufl.div(sigma.test) * ufl.dx)
+        load = assembly.vector(d.weak_gradient(moments, ufl.dx))  # the data need no derivative
         sigma.now.set(_project(d, sigma, load))
 
 

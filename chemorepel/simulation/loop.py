@@ -80,6 +80,7 @@ class Simulation:
         d = self.d
         return {
             "unknowns": d.size,
+            "simplices": self.parameters.domain.simplices,
             "degrees": {name: unknown.field.degree for name, unknown in d.unknowns.items()},
             "krylov": d.method.krylov,
             "ranks": d.mesh.comm.size,

@@ -37,7 +37,7 @@ class Manufactured:
             "v": (reaction * s.q + dot(flux, grad(s.q))) * dx,
         }
         if "sigma" in d.unknowns:  # the gradient of v's source, integrated by parts
-            forms["sigma"] = -(reaction - div(flux)) * div(s.tau) * dx
+            forms["sigma"] = d.weak_gradient(reaction - div(flux), dx)
         self._sources = [Assembler(forms[name]) for name in d.unknowns]
 
     def check_boundary(self, t_end: float) -> None:
@@ -48,7 +48,11 @@ class Manufactured:
         flux = dot(sigma, ufl.FacetNormal(self._d.mesh)) ** 2 * ds
         for t in (0, t_end / math.e, t_end):
             self._t.assign(t)
-            if fd.assemble(flux) > 1e-16 * fd.assemble((sigma**2 + self._exact["v"] ** 2) * ds):
+            allowed = 1e-16 * fd.assemble((sigma**2 + self._exact["v"] ** 2) * ds)
+            if bend := self._d.bend:  # the facets' normals are up to bend/2 off the curve's
+                mean = fd.assemble(sigma**2 * self._dx) / self._d.ranks.sum(self._d.u.weights.sum())
+                allowed += (bend / 2) ** 2 * fd.assemble((sigma**2 + fd.Constant(mean)) * ds)
+            if fd.assemble(flux) > allowed:
                 raise InputError(
                     f"exact_v: scheme {self._d.scheme.name} needs ∂v/∂n = 0 on the boundary; "
                     "change the formula, or use a scheme without σ"

@@ -58,6 +58,11 @@ class Parameters:
         """The number of steps; for adaptive ones a guess, to weigh the run by."""
         return self.times.steps or round((self.times.time_tol or 1) ** -0.5)
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the run is to warn of."""
+        return getattr(self.domain, "notes", ())
+
     def record(self) -> dict[str, Any]:
         """Every parameter as it is used, in plain values."""
         formulas = {"u0": self.u0, "v0": self.v0} | {f"exact_{n}": e for n, e in self.exact.items()}

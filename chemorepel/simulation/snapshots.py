@@ -18,7 +18,10 @@ class Snapshots:
     def __init__(self, d: Discretisation, folder: Path | None, resumed: float | None) -> None:
         """A run that is `resumed` at a time keeps ParaView's files up to then."""
         self._d = d
-        self._linear = fd.Function(fd.FunctionSpace(d.mesh, "CG", 1, variant="equispaced"))
+        # A periodic mesh has a vertex in two places, so its cells are taken one by one.
+        self._periodic = d.mesh.ufl_coordinate_element().family() != "Lagrange"
+        family = "DG" if self._periodic else "CG"
+        self._linear = fd.Function(fd.FunctionSpace(d.mesh, family, 1, variant="equispaced"))
         self._taken: dict[float, list[np.ndarray]] = {}
         self._paraview = None
         if folder and find_spec("vtkmodules"):
@@ -35,7 +38,7 @@ class Snapshots:
         d = self._d
         self._taken[t] = [
             self._gathered(self._linear.interpolate(unknown.now.function).dat.data_ro)
-            if unknown.field.degree > 1
+            if unknown.field.degree > 1 or self._periodic
             else self._gathered(unknown.now.values)
             for unknown in (d.u, d.v)
         ]
@@ -47,13 +50,12 @@ class Snapshots:
         space = self._linear.function_space()
         cells = space.dof_dset.lgmap.indices[space.cell_node_map().values]
         u, v = np.reshape(list(self._taken.values()), (-1, 2, space.dim())).swapaxes(0, 1)
-        return {
-            "points": self._gathered(geometry.node_points(space).T),
-            "cells": self._gathered(cells),
-            "t": np.array(list(self._taken)),
-            "u": u,
-            "v": v,
-        }
+        points, cells = self._gathered(geometry.node_points(space).T), self._gathered(cells)
+        if self._periodic:
+            places = np.round(points / np.ptp(points) + np.pi, 10)  # π keeps clear of ties
+            _, kept, merged = np.unique(places, True, True, axis=0)
+            points, cells, u, v = points[kept], merged.ravel()[cells], u[:, kept], v[:, kept]
+        return {"points": points, "cells": cells, "t": np.array(list(self._taken)), "u": u, "v": v}
 
     def _gathered(self, local: np.ndarray) -> np.ndarray:
         return np.concatenate(self._d.mesh.comm.allgather(np.array(local)))

@@ -72,9 +72,7 @@ def test_large_eps_and_loose_tolerances_void_the_theorems():
     assert set(kinds(simulate("uv", **SHORT, cells=4, tol=1e-4))) == {"observed"}
 
 
-def test_sigma_refuses_a_slanted_boundary_and_warns_of_a_corner(write, root):
-    with pytest.raises(InputError, match="use uv or uv-sg"):
-        simulate("us", **SHORT, mesh=write("a.msh", NOT_DELAUNAY))
+def test_sigma_warns_of_a_corner(root):
     with pytest.warns(UserWarning, match="re-entrant corner"):
         run = simulate("us", **SHORT, mesh=root / "studies/inputs/l-shape.msh", refine=1)
     assert run.ok and run.info["facts"]["volume"] == pytest.approx(3)
