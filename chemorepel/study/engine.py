@@ -141,13 +141,15 @@ def _compute(
 ) -> dict[str, tuple[str, str]]:
     """Make the runs, the longest first. Return the status and reason of those not stored."""
     futures = {
-        executor.submit(pool.perform, job.scheme, job.case, job.options, place): place.name
+        executor.submit(pool.perform, job.scheme, job.case, job.options, place): place
         for place, job in sorted(missing.items(), key=lambda item: -item[1].cost)
     }
     with progress_bar(len(futures), "run", progress) as bar:
-        for _ in as_completed(futures):
+        for future in as_completed(futures):
+            if future.result()[0]:  # after --force, an older run must not stand in for it next time
+                (futures[future] / "run.json").unlink(missing_ok=True)
             bar.update()
-    return {name: future.result() for future, name in futures.items() if future.result()[0]}
+    return {place.name: future.result() for future, place in futures.items() if future.result()[0]}
 
 
 def _tabulate(

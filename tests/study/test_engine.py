@@ -10,7 +10,7 @@ import pytest
 
 from chemorepel import InputError, load_run, run_study
 from chemorepel.runtime import files
-from chemorepel.study import plan, store
+from chemorepel.study import plan, pool, store
 
 pytestmark = pytest.mark.xdist_group("engine")
 STUDY = """
@@ -136,6 +136,14 @@ def test_a_failed_or_crashed_run_is_a_row_and_the_others_go_on(write, root):
     assert "signal 9" in study.summary["reason"][0] and "on purpose" in study.summary["reason"][1]
     assert study.folder == Path("results/é")
     assert len(pd.read_csv(study.folder / "summary.csv")) == 3
+
+
+def test_a_run_that_fails_under_force_is_not_replaced_by_the_older_one(whole, monkeypatch):
+    shutil.copytree(whole[1], "out")
+    monkeypatch.setattr(pool, "perform", lambda *task: ("crashed", "on purpose"))
+    assert run_study(whole[0], out="out").ok
+    assert not run_study(whole[0], out="out", force=True).ok
+    assert set(run_study(whole[0], out="out").summary["status"]) == {"crashed"}
 
 
 def test_an_option_may_serve_one_part_alone(write):
