@@ -160,8 +160,8 @@ def _tabulate(
     for job in jobs:
         name = store.key(job.record)
         listed = {key: value for key, value in job.record.items() if key not in _UNLISTED}
-        listed |= {key: " ".join(map(str, listed[key])) for key in ["box"] if key in listed}
-        listed |= {key: Path(listed[key]).name for key in ["mesh"] if key in listed}
+        listed |= {key: " ".join(map(str, v)) for key, v in listed.items() if isinstance(v, list)}
+        listed |= job.names
         listed["petsc_options"] = " ".join(f"-{k} {v}" for k, v in listed["petsc_options"].items())
         settings.append({"run": job.label, "part": job.part, "may_fail": job.may_fail, **listed})
         run = None if name in failures else store.get(folder / "runs" / name)

@@ -3,7 +3,8 @@
 import itertools
 import math
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
@@ -19,6 +20,7 @@ from chemorepel.study.kinds import KINDS, WITHOUT_SOURCES
 
 MAX_RUNS = 10_000
 _OWN_KEYS = ["case", "schemes", "may_fail"]
+_FILES = ("case", "mesh")
 _TOP_KEYS = ["format", "title", "kind", "part", "quick"]
 
 Sweep = dict[str, list[Any]]  # of one scheme: the values of each key
@@ -35,6 +37,7 @@ class Job:
     label: str
     may_fail: bool
     record: dict[str, Any]
+    names: dict[str, str]  # of its case and mesh, short but distinct within the study
     memory: float
     cost: float
 
@@ -60,7 +63,12 @@ def load(study: str | Path, quick: bool) -> Plan:
         runs = sum(math.prod(map(len, sweep.values())) for _, sweep in sweeps)
         if runs > MAX_RUNS:
             raise InputError(f"it has {runs:,} runs, over the limit of {MAX_RUNS:,}; split it")
-        jobs = {(j.part, repr(j.record)): j for part, sweep in sweeps for j in _jobs(part, sweep)}
+        names = _short_names(v for _, s in sweeps for key in _FILES for v in s.get(key, []))
+        every = [job for part, sweep in sweeps for job in _jobs(part, sweep, names)]
+        jobs = {(job.part, repr([job.record, job.names])): job for job in every}
+        schemes = {(job.record["scheme"], job.record.get("scheme_sha256")) for job in every}
+        if len(dict(schemes)) < len(schemes):
+            raise InputError("two of the schemes have one name; rename one")
         for job in jobs.values():
             if kind in WITHOUT_SOURCES and "exact_u" in job.record:
                 raise InputError(f"kind {kind} assumes no sources; drop exact_u and exact_v")
@@ -118,8 +126,6 @@ def _sweeps(settings: dict[str, Any]) -> list[Sweep]:
     names = lists.pop("schemes", ["all"])
     names = [one for name in names for one in (BUILT_IN if name == "all" else [name])]
     schemes = {str(name): lookup.find(name) for name in names}
-    if len({scheme.name for scheme in schemes.values()}) < len(schemes):
-        raise InputError("two of the schemes have one name; rename one")
     return [
         {"scheme": [name]}
         | {k: v for k, v in lists.items() if k in _OWN_KEYS or applies(k, scheme)}
@@ -138,7 +144,21 @@ def _values(key: str, value: Any) -> list[Any]:
     return value
 
 
-def _jobs(part: str, sweep: Sweep) -> Iterator[Job]:
+def _short_names(values: Iterable[Any]) -> dict[str, str]:
+    """For each file, the shortest end of its path that no other has. A case drops its suffix."""
+    paths = {
+        str(value): Path(os.path.normpath(re.sub(r"(?i)\.toml$", "", str(value)))).parts
+        for value in values
+    }
+    names = {}
+    for value, parts in paths.items():
+        others = set(paths.values()) - {parts}
+        free = (n for n in range(1, len(parts)) if all(o[-n:] != parts[-n:] for o in others))
+        names[value] = "/".join(parts[-next(free, len(parts)) :])
+    return names
+
+
+def _jobs(part: str, sweep: Sweep, short: dict[str, str]) -> Iterator[Job]:
     for values in itertools.product(*sweep.values()):
         given = dict(zip(sweep, values, strict=True))
         scheme, case = given.pop("scheme"), given.pop("case", "positivity")
@@ -149,19 +169,16 @@ def _jobs(part: str, sweep: Sweep) -> Iterator[Job]:
             )
         parameters = resolve(scheme, case, given)
         record = parameters.record()
-        swept = [
-            f"{key}={_shown(record.get(key, given.get(key)))}"
-            for key in sweep
-            if len(sweep[key]) > 1
-        ]
+        names = {"case": short.get(case, record["case"])}
+        if "mesh" in record:  # it may come from the case's file
+            names["mesh"] = short.get(given.get("mesh", ""), Path(record["mesh"]).name)
+        shown = given | record | names
+        swept = [f"{key}={shown.get(key)}" for key in sweep if len(sweep[key]) > 1]
         label = " ".join([*([f"{part}:"] if part != "main" else []), record["variant"], *swept])
         unknowns = sum(count for count, _ in parameters.sizes())
         # A long step may need Newton's method, which costs as much as many short steps.
         cost = unknowns * (
             parameters.steps + 300 * min(parameters.steps, 10) * (parameters.times.k > 1e-3)
         )
-        yield Job(scheme, case, given, part, label, may_fail, record, parameters.memory(), cost)
-
-
-def _shown(value: Any) -> str:
-    return Path(value).name if isinstance(value, str) and os.path.isfile(value) else str(value)
+        memory = parameters.memory()
+        yield Job(scheme, case, given, part, label, may_fail, record, names, memory, cost)

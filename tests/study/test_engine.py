@@ -146,6 +146,22 @@ def test_a_run_that_fails_under_force_is_not_replaced_by_the_older_one(whole, mo
     assert set(run_study(whole[0], out="out").summary["status"]) == {"crashed"}
 
 
+def test_files_with_one_base_name_are_kept_apart(write, root):
+    for folder in "ab":
+        write(f"{folder}/mesh.msh", (root / "studies/inputs/l-shape.msh").read_text())
+        write(f"{folder}/c.toml", "u0 = 1\nv0 = 1\nk = 1\nsteps = 1")
+        write(f"{folder}/s.py", (root / "docs/imex.py").read_text() + f"# {folder}")
+    content = 'kind = "space"\nschemes = "uv"\ncase = ["a/c.toml", "b/c.toml"]\n'
+    content += 'mesh = ["a/mesh.msh", "b/mesh.msh"]\n'
+    jobs = plan.load(write("s.toml", content), False).jobs
+    assert [job.label for job in jobs] == [
+        f"uv case={case}/c mesh={mesh}/mesh.msh" for case in "ab" for mesh in "ab"
+    ]
+    content += '[part.a]\nschemes = "a/s.py"\n[part.b]\nschemes = "b/s.py"'
+    with pytest.raises(InputError, match="one name"):
+        plan.load(write("s.toml", content), False)
+
+
 def test_an_option_may_serve_one_part_alone(write):
     parts = '[part.a]\nschemes = "uv"\n[part.b]\nschemes = "us-eps"'
     jobs = plan.load(write("a.toml", f'kind = "energy"\neps = [0.1, 0.01]\n{parts}'), False).jobs
