@@ -27,10 +27,12 @@ _EXIT = "Exit status: 0 all that is proved holds; 1 it fails, or a step is unsol
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     launch.use_one_thread()
+    out = None
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
             given = vars(_parse(sys.argv[1:] if arguments is None else list(arguments)))
+            out = given.get("out") or given.get("folder")
             return int(given.pop("action")(**given))
     except InputError as error:
         if launch.rank() > 0:
@@ -44,7 +46,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except OSError as error:
-        _say(f"error: {error}; free some space or choose another --out, and repeat the command")
+        _say(f"error: {error}{_remedy(error, out)}")
         return _end(1)
     except Exception as error:
         if isinstance(error, ModuleNotFoundError) and error.name in _FIREDRAKE:
@@ -56,6 +58,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _say(message: str) -> None:
     print("chemorepel:", *message.splitlines(), file=sys.stderr, flush=True)
+
+
+def _remedy(error: OSError, out: Path | None) -> str:
+    """Advice on the output's folder, if that is where the error arose."""
+    folders = [out] if out else [Path("runs"), Path("results")]
+    if isinstance(error.filename, str | Path):
+        path = Path(error.filename).resolve()
+        ours = any(path.is_relative_to(folder.resolve()) for folder in folders)
+    else:  # a write that fails names no file
+        ours = any(
+            frame.f_code is files.write.__code__
+            for frame, _ in traceback.walk_tb(error.__traceback__)
+        )
+    return "; free some space or choose another --out, and repeat the command" if ours else ""
 
 
 def _end(status: int) -> int:
@@ -144,24 +160,39 @@ def _run(scheme: str, case: str, out: Path | None, resume: bool, **options: Any)
     from chemorepel.simulation.parameters import resolve
 
     parameters = resolve(scheme, case, {key: v for key, v in options.items() if v is not None})
-    from chemorepel.report import tables
+    from chemorepel.report import words
     from chemorepel.study.store import key
 
-    folder = out or Path("runs", key(parameters.record()))
+    record = parameters.record()
+    folder = out or Path("runs", key(record | {"case": words.subject(record)}))
     files.make_folder(folder)
     from chemorepel.simulation.execution import execute
 
     run = execute(parameters, folder, progress=True, resume=resume)
     if launch.rank() == 0:
-        print(tables.plain(run.checks), end="\n\n")
-        print(f"{parameters.scheme.variant} on {parameters.case}: {run.info['reason']}")
-        print(f"Files: {folder}")
+        _show(run, folder)
     return 128 + run.info["signal"] if run.status == "interrupted" else 0 if run.ok else 1
+
+
+def _show(run: Any, folder: Path) -> None:
+    """Say what a run found, and draw its picture."""
+    from chemorepel.report import outcomes, tables, words
+
+    print(run.headline, f"Domain: {words.domain(run)}", sep="\n")
+    print(
+        *filter(None, [words.model(run.info, "Model: "), *outcomes.summary(run.checks)]), sep="\n"
+    )
+    print("", tables.plain(outcomes.table(run.checks)), "", sep="\n")
+    for name, error in run.history.iloc[-1].filter(like="error_").dropna().items():
+        print(f"{name} = {words.number(error)}")
+    print(f"Files: {folder}", flush=True)
+    if run.status != "interrupted":  # whoever stopped it will not wait for a picture
+        run.plot().save(folder / "run")
 
 
 def _study(study: str, **options: Any) -> int:
     """Run a study, or go on with it, and write its tables and figures."""
-    from chemorepel.report import pages, tables
+    from chemorepel.report import outcomes, pages, tables
     from chemorepel.study import engine, pool
     from chemorepel.verification.verdicts import broken
 
@@ -169,8 +200,8 @@ def _study(study: str, **options: Any) -> int:
         if launch.rank() > 0:
             return 0
         result = engine.conduct(study, executor, progress=True, **options)
-    stopped = pages.unfinished(result.summary)
-    for table in (*list(result.tables.values())[:1], stopped, pages.verdicts(result.checks)):
+    print(*result.findings, "", result._first_table, "", sep="\n")
+    for table in (outcomes.table(result.checks), pages.unfinished(result.summary)):
         if len(table):
             print(tables.plain(table), end="\n\n")
     print(*([pages.QUICK] if options["quick"] else []), f"Files: {result.folder}", sep="\n")
@@ -181,8 +212,9 @@ def _study(study: str, **options: Any) -> int:
 
 
 def _verdicts(folder: Path) -> int:
-    """Gather the verdicts of the studies in a folder (default: results) on one page."""
-    from chemorepel.report import pages
+    """Judge the paper's claims by the studies in a folder (default: results)."""
+    from chemorepel.report import overview
 
-    print(f"Verdicts: {pages.write_overview(folder)}")
+    print(overview.tally(overview.write(folder, catalogue.CLAIMS)))
+    print(f"Verdicts: {folder / 'README.md'}", f"Manuscript: {folder / 'manuscript.tex'}", sep="\n")
     return 0

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import chemorepel
+from chemorepel.study import catalogue
 
 REFUSALS = {
     "run --scheme uv-gs": "did you mean 'uv-sg'",
@@ -63,7 +64,12 @@ def test_a_run_writes_its_files(command):
     assert " ".join(pd.read_csv("a/checks.csv")) == "check kind verdict value limit step note"
     assert (info["format"], info["status"], info["parameters"]["cells"]) == (1, "finished", 8)
     assert set(info["versions"]) == {"chemorepel", "firedrake", "petsc"}
-    assert Path("a/snapshots_u.png").read_bytes().startswith(b"\x89PNG")
+    assert out.startswith(
+        "uv on decay-2: finished after step 3\nDomain: 2D, 128 triangles, area 4\n"
+    )
+    for name in ("snapshots_u.png", "run.png"):
+        assert Path("a", name).read_bytes().startswith(b"\x89PNG")
+    assert Path("a/animation.gif").exists()
     same = chemorepel.simulate("uv", "decay-2", cells=8, steps=3)
     pd.testing.assert_frame_equal(chemorepel.load_run("a").history, same.history, check_exact=True)
 
@@ -75,6 +81,16 @@ def test_an_unsolved_step_ends_with_status_1_and_keeps_the_history(command):
     run = chemorepel.load_run("a")
     assert (status, run.status, len(run.history)) == (1, "unsolved", 42)  # as in FreeFem++
     assert "did not converge at step 42" in out
+
+
+@pytest.mark.parametrize("name", ["runs/a/history.csv", "/cache/kernel.so", None])
+def test_the_output_is_blamed_only_for_its_own_errors(command, monkeypatch, name):
+    def fail():
+        raise OSError(28, "No space left on device", name)
+
+    monkeypatch.setattr(catalogue, "shipped", fail)
+    status, _, err = command("list")
+    assert (status, err.count("\n"), "--out" in err) == (1, 1, str(name).startswith("runs"))
 
 
 def test_light_commands_do_not_import_firedrake_or_pandas(python):

@@ -1,5 +1,6 @@
 """Figures of curves, in one or more panels."""
 
+import itertools
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,7 +11,8 @@ import pandas as pd
 from matplotlib.colors import to_rgb
 from numpy.typing import ArrayLike
 
-from chemorepel.report import style
+from chemorepel.report import style, words
+from chemorepel.report.typeset import mathtext
 
 _MOST_POINTS = 300
 _GUIDES = [":", "--", "-."]
@@ -20,7 +22,7 @@ _GUIDES = [":", "--", "-."]
 class Panel:
     """One pair of axes. A scale is ``linear``, ``log`` or ``symlog``.
 
-    A log scale in x means a sweep, whose points get markers.
+    A log scale in x means a sweep, whose points get markers. Labels are plain Unicode.
     """
 
     xlabel: str
@@ -29,10 +31,11 @@ class Panel:
     yscale: str = "linear"
     title: str = ""
     linthresh: float = 1.0
+    markers: bool = False
     series: list[pd.DataFrame] = field(default_factory=list)
 
     def curve(self, scheme: str, x: ArrayLike, y: ArrayLike, label: str = "") -> None:
-        """Add a scheme's curve. Labelled curves of one scheme differ in shade."""
+        """Add a scheme's curve. Labelled curves of one scheme differ in shade and dashes."""
         rows = pd.DataFrame(
             {"scheme": scheme, "label": label, "x": np.array(x), "y": np.array(y, float)}
         )
@@ -59,8 +62,8 @@ class Panel:
         ]
         if near:
             x, y = min(near, key=lambda end: end[1][0])
-            power = symbol if order == 1 else f"{symbol}^{order:g}"
-            self.guide(rf"$\propto {power}$", x, 0.4 * y[0] * (x / x[0]) ** order)
+            power = symbol if order == 1 else words.formula(f"{symbol}^{order:g}")
+            self.guide(f"∝ {power}", x, 0.4 * y[0] * (x / x[0]) ** order)
 
 
 @dataclass
@@ -79,37 +82,78 @@ class Curves:
         parts = [s.assign(panel=n + 1) for n, p in enumerate(self.panels) for s in p.series]
         return pd.concat(parts, ignore_index=True)[["panel", "scheme", "label", "x", "y"]]
 
+    def described(self) -> str:
+        """The caption, with what the eye might miss: a symlog scale, and curves that coincide."""
+        panels, remarks = [panel for panel in self.panels if panel.series], [self.caption]
+        hidden: dict[str, list[str]] = {}
+        for n, panel in enumerate(panels):
+            where = f" in {style.letter(n)}" * (len(panels) > 1)
+            if panel.yscale == "symlog":
+                linear = f"linear within {words.number(panel.linthresh)} of zero"
+                remarks.append(f"The scale{where} is symmetric logarithmic, {linear}.")
+            if names := _coinciding(panel):
+                who = words.listing(names) if len(names) <= 4 else "several"
+                hidden.setdefault(who, []).append(style.letter(n))
+        for who, letters in hidden.items():
+            where = f" in {words.listing(letters)}" * (len(panels) > 1)
+            curves = "Several curves" if who == "several" else f"The curves of {who}"
+            remarks.append(f"{curves} nearly coincide{where}.")
+        return " ".join(remarks)
+
     def draw(self, path: Path, variants: list[str]) -> None:
         panels = [panel for panel in self.panels if panel.series]
         columns = min(self.columns, len(panels))
-        rows = math.ceil(len(panels) / columns)
+        rows, width = math.ceil(len(panels) / columns), style.COLUMN * min(columns, 2)
         keys = list(dict.fromkeys(map(tuple, self.data()[["scheme", "label"]].to_numpy())))
-        across = min(len(keys), 2 if columns == 1 else 4 if len(keys) != 5 else 5)
-        height = 2.3 * rows + 0.17 * math.ceil(len(keys) / across)
-        with style.figure(path, style.COLUMN * min(columns, 2), height) as canvas:
+        keys.sort(key=lambda key: not key[0])
+        entry = 0.6 + 0.052 * max(len(_entry(*key)) for key in keys)  # inches
+        lines = math.ceil(len(keys) / max(1, int(width / entry)))
+        with style.figure(path, width, (2.3 if columns < 3 else 2) * rows + 0.17 * lines) as canvas:
             handles = {}
             for n, panel in enumerate(panels):
                 axes = canvas.add_subplot(rows, columns, n + 1)
-                axes.set_yscale(panel.yscale, **_symlog(panel))
-                axes.set(xscale=panel.xscale, xlabel=panel.xlabel, ylabel=panel.ylabel)
-                axes.set_title(panel.title)
                 for series in panel.series:
                     key = series["scheme"].iloc[0], series["label"].iloc[0]
-                    look = _look(key, keys, variants, panel.xscale == "log")
+                    look = _look(key, keys, variants, panel.markers or panel.xscale == "log")
                     (handles[key],) = axes.plot(series["x"], series["y"], **look)
-                _ticks(axes, panel)
-            keys.sort(key=lambda key: not key[0])
-            lines, names = [handles[key] for key in keys], [_entry(*key) for key in keys]
-            canvas.legend(lines, names, loc="outside lower center", ncols=across)
+                frame(axes, panel, style.letter(n) * (len(panels) > 1))
+            shown, names = [handles[key] for key in keys], [mathtext(_entry(*key)) for key in keys]
+            canvas.legend(
+                shown, names, loc="outside lower center", ncols=math.ceil(len(keys) / lines)
+            )
+
+
+def frame(axes: Any, panel: Panel, letter: str) -> None:
+    """Give axes the scales, labels and ticks of a panel, after its curves are drawn."""
+    axes.set_yscale(panel.yscale, **_symlog(panel))
+    axes.set(xscale=panel.xscale, xlabel=mathtext(panel.xlabel), ylabel=mathtext(panel.ylabel))
+    axes.set_title(mathtext(f"{letter} {words.spelt(panel.title)}".strip()), loc="left")
+    axes.autoscale_view()
+    _ticks(axes, panel)
 
 
 def _entry(scheme: str, label: str) -> str:
-    """A guide's label is ours, and may hold mathematics; a scheme's may be a user's text."""
-    return (
-        ", ".join(filter(None, [style.symbol(scheme), style.parameters(label)]))
-        if scheme
-        else label
-    )
+    return ", ".join(filter(None, [words.symbol(scheme), words.spelt(label)]))
+
+
+def _coinciding(panel: Panel) -> list[str]:
+    """The curves that stay within 1% of the panel's height of another."""
+    curves = [s.sort_values("x") for s in panel.series if s["scheme"].iloc[0]]
+
+    def height(y: pd.Series) -> Any:
+        if panel.yscale == "symlog":
+            return np.arcsinh(y / panel.linthresh)
+        return np.log(y) if panel.yscale == "log" else y
+
+    close = 0.01 * np.ptp(np.concatenate([height(s["y"]) for s in panel.series]))
+    names = []
+    for a, b in itertools.combinations(curves, 2):
+        x = a["x"][a["x"].between(b["x"].min(), b["x"].max())]
+        gap = abs(height(a["y"][x.index]) - np.interp(x, b["x"], height(b["y"])))
+        if len(x) > max(1, len(a) / 2) and gap.max() <= close:
+            pair = [(s["scheme"].iloc[0], s["label"].iloc[0]) for s in (a, b)]
+            names += [words.symbol(s) + f" ({words.spelt(rest)})" * bool(rest) for s, rest in pair]
+    return list(dict.fromkeys(names))
 
 
 def _symlog(panel: Panel) -> dict[str, float]:
@@ -134,7 +178,7 @@ def _ticks(axes: Any, panel: Panel) -> None:
         low, high = axes.get_xlim()
         ticks = [m * 10.0**e for e in range(math.floor(math.log10(low)), 99) for m in (1, 2, 5)]
         ticks = [tick for tick in ticks if low <= tick <= high]
-        axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+        axes.set_xticks(ticks, [mathtext(words.number(tick)) for tick in ticks])
         axes.set_xticks([], minor=True)
 
 
@@ -146,10 +190,11 @@ def _look(
     n = siblings.index(label)
     if not scheme:
         return {"color": ["0.1", "0.55"][n // 3 % 2], "linestyle": _GUIDES[n % 3], "linewidth": 1}
-    look = style.line(scheme, variants) | {"markerfacecolor": "none"}
+    own = style.place(scheme, variants)
+    look = style.nth(own + n) | {"color": style.nth(own)["color"], "markerfacecolor": "none"}
     if len(siblings) > 1:
-        own = style.MARKERS.index(look["marker"])
-        look["marker"] = style.MARKERS[(own + n) % len(style.MARKERS)]
-        shade = 1.1 * n / (len(siblings) - 1) - 0.5  # from pale to dark
+        shade = 0.95 * n / (len(siblings) - 1) - 0.35  # from pale to dark
         look["color"] = np.array(to_rgb(look["color"])) * (1 - abs(shade)) + max(-shade, 0)
-    return look if markers else look | {"marker": None}
+    if not markers:  # on a curve in time, a few tell apart the runs of one scheme
+        look |= {"markevery": (0.03 * n, 0.25)} if len(siblings) > 2 else {"marker": None}
+    return look

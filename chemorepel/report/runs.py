@@ -5,14 +5,18 @@ import json
 import zipfile
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from chemorepel.report import outcomes, words
 from chemorepel.runtime import files
 from chemorepel.runtime.errors import InputError, about
 from chemorepel.verification.verdicts import as_checks, broken
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FILES = ("history.csv", "checks.csv", "fields.npz", "run.json")
 # Before 3.1, pandas rounds the last digit unless told not to.
@@ -59,9 +63,23 @@ class Run:
     def __copy__(self) -> "Run":
         return replace(self)
 
-    def __repr__(self) -> str:
+    @property
+    def headline(self) -> str:
+        """The scheme, what it ran on, and how it ended."""
         parameters = self.info["parameters"]
-        return f"<Run {parameters['variant']} on {parameters['case']}: {self.info['reason']}>"
+        return f"{parameters['variant']} on {words.subject(parameters)}: {self.info['reason']}"
+
+    def plot(self) -> "Figure":
+        """A Matplotlib figure of the history (mass, energy, decay, extrema) and the last state."""
+        from chemorepel.report.portrait import portrait  # matplotlib is slow to import
+
+        return portrait(self)
+
+    def __repr__(self) -> str:
+        return f"<Run {self.headline}>"
+
+    def _repr_html_(self) -> str:
+        return outcomes.as_html(self.headline, outcomes.summary(self.checks), self.checks)
 
 
 def save_run(run: Run, folder: Path) -> None:

@@ -1,7 +1,6 @@
 """The look that all figures share, and how they are saved."""
 
 import io
-import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,53 +14,77 @@ from chemorepel.runtime import files
 from chemorepel.schemes import BUILT_IN
 
 COLUMN = 3.4  # inches
-# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
-_COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000"]
-_DASHES = ["-", (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (2, 1.2)), (0, (7, 1.5, 1, 1.5, 1, 1.5))]
-MARKERS = "os^DvPX"
+# Okabe and Ito's colours and three of Tol's, which stay apart under colour blindness.
+_COLOURS = "#0072B2 #E69F00 #009E73 #CC79A7 #D55E00 #56B4E9 #332288 #882255 #999933".split()
+_DASHES = [(), (5, 2), (5, 1.5, 1, 1.5), (2, 1.2), (7, 1.5, 1, 1.5, 1, 1.5), (10, 2), (1, 2)]
+_MARKERS = "os^DvPX*"
 _SETTINGS: Any = {
     "font.family": "STIXGeneral", "mathtext.fontset": "stix", "font.size": 9,
     "axes.titlesize": 9, "legend.fontsize": 8, "legend.frameon": False, "pdf.fonttype": 42,
     "lines.linewidth": 1.2, "lines.markersize": 4, "axes.linewidth": 0.6, "text.usetex": False,
     "grid.linewidth": 0.4, "grid.color": "0.9", "legend.handlelength": 2.8,
+    "figure.constrained_layout.use": True, "figure.titlesize": 10,
+    "axes.formatter.use_mathtext": True, "axes.formatter.limits": (-3, 5),
 }  # fmt: skip
 
 
-def line(variant: str, variants: list[str]) -> dict[str, Any]:
-    """A scheme's colour, dashes and marker. Built-in schemes have the same in every figure."""
-    n = list(dict.fromkeys([*BUILT_IN, *variants])).index(variant)
+def nth(n: int) -> dict[str, Any]:
+    """The nth colour, dashes and marker."""
     return {
         "color": _COLOURS[n % len(_COLOURS)],
-        "linestyle": _DASHES[n % len(_DASHES)],
-        "marker": MARKERS[n % len(MARKERS)],
+        "linestyle": (0, _DASHES[n % len(_DASHES)]),
+        "marker": _MARKERS[n % len(_MARKERS)],
     }
 
 
-def literal(text: object) -> str:
-    """A user's text, kept from being read as mathematics."""
-    return str(text).replace("$", r"\$")
+def place(variant: str, variants: list[str]) -> int:
+    """The number of a scheme's look. Built-in schemes have the same in every figure."""
+    return list(dict.fromkeys([*BUILT_IN, *variants])).index(variant)
 
 
-def parameters(label: str) -> str:
-    """A label such as ``ε = 1e-05``, with powers of ten set as in print."""
-    text = re.sub(r"= 0\.(00+)1\b", lambda match: f"= 1e-{len(match[1]) + 1}", literal(label))
-    return re.sub(r"\b1e-0?(\d+)", r"$10^{-\1}$", text).replace("ε", r"$\varepsilon$")
+def letter(n: int) -> str:
+    """The mark of the nth panel."""
+    return f"({chr(ord('a') + n) if n < 26 else n + 1})"
 
 
-def symbol(variant: str) -> str:
-    """A scheme as the paper writes it."""
-    name, space, rest = literal(variant).partition(" ")
-    return re.sub(r"-EPS$", r"$_\\varepsilon$", name.upper()) + space + rest
+@contextmanager
+def printing() -> Iterator[None]:
+    """Our settings, for the figures that are made or saved in this block."""
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Data has no positive")
+        yield
+
+
+class Picture(Figure):
+    """A figure that a notebook shows without pyplot."""
+
+    def settle(self) -> None:
+        """Lay the figure out once, so that each format need not."""
+        self.draw_without_rendering()
+        self.set_layout_engine("none")
+
+    def content(self, suffix: str, dpi: int = 200) -> bytes:
+        """The file in this format, with no date in it."""
+        content = io.BytesIO()
+        with printing():
+            unwanted = "CreationDate" if suffix == "pdf" else "Software"
+            self.savefig(content, format=suffix, dpi=dpi, metadata={unwanted: None})
+        return content.getvalue()
+
+    def save(self, path: Path) -> None:
+        """Write `path`.pdf and `path`.png."""
+        for suffix in ("pdf", "png"):
+            files.write(path.with_name(f"{path.name}.{suffix}"), self.content(suffix))
+
+    def _repr_png_(self) -> bytes:
+        return self.content("png", 100)
 
 
 @contextmanager
 def figure(path: Path, width: float, height: float) -> Iterator[Figure]:
-    """A figure that is saved as `path`.pdf and `path`.png, with no date in either."""
-    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Data has no positive")
-        canvas = Figure(figsize=(width, height), layout="constrained")
+    """A figure that is saved when the block ends."""
+    with printing():
+        canvas = Picture(figsize=(width, height))
         yield canvas
-        for suffix, metadata in (("pdf", {"CreationDate": None}), ("png", {"Software": None})):
-            content = io.BytesIO()
-            canvas.savefig(content, format=suffix, dpi=200, metadata=metadata)
-            files.write(path.with_name(f"{path.name}.{suffix}"), content.getvalue())
+        canvas.settle()
+    canvas.save(path)

@@ -1,6 +1,6 @@
 """Running a study: compute what is missing, then judge and draw from what is stored."""
 
-import os
+import shutil
 import sys
 import warnings
 from concurrent.futures import Executor, as_completed
@@ -12,16 +12,16 @@ from pathlib import Path
 import pandas as pd
 
 from chemorepel.problem import options
-from chemorepel.report import pages
-from chemorepel.runtime import files
+from chemorepel.report import outcomes, pages
+from chemorepel.report.tables import plain
+from chemorepel.runtime import files, launch
 from chemorepel.runtime.errors import about
 from chemorepel.runtime.progress import progress_bar
-from chemorepel.simulation.parameters import machine_memory
 from chemorepel.study import plan, pool, store
 from chemorepel.study.kinds import assess
-from chemorepel.study.results import Results, measures
+from chemorepel.study.results import Results, measures, standing
 from chemorepel.verification.checks import judge
-from chemorepel.verification.verdicts import Check, as_checks, broken
+from chemorepel.verification.verdicts import Check, as_checks, broken, with_context
 
 _UNLISTED = ("cells_per_side", "mesh_sha256", "scheme_file", "scheme_sha256", "snapshots")
 
@@ -38,12 +38,16 @@ class Study:
         The study's other tables, by name.
     folder
         Where its files are.
+    findings
+        What it found, in sentences.
     """
 
     summary: pd.DataFrame
     checks: pd.DataFrame
     tables: dict[str, pd.DataFrame]
     folder: Path
+    findings: tuple[str, ...] = ()
+    _first_table: str = ""  # for the terminal
 
     @property
     def ok(self) -> bool:
@@ -54,6 +58,9 @@ class Study:
 
     def __repr__(self) -> str:
         return f"<Study of {len(self.summary)} runs in {self.folder}>"
+
+    def _repr_html_(self) -> str:
+        return outcomes.as_html(repr(self)[1:-1], list(self.findings), self.checks)
 
 
 def run_study(
@@ -102,7 +109,7 @@ def conduct(
 ) -> Study:
     """`run_study`, on the given executor if there is one."""
     with about("jobs"):
-        workers = _cores() if jobs is None else options.whole(1, 4096)(jobs)
+        workers = launch.cores() if jobs is None else options.whole(1, 4096)(jobs)
     todo = plan.load(study, quick)
     folder = Path(out or Path("results", "quick" if quick else "", files.slug(todo.name)))
     with ExitStack() as stack:
@@ -118,22 +125,23 @@ def conduct(
         if missing:
             if not find_spec("firedrake"):
                 raise ModuleNotFoundError("No module named 'firedrake'", name="firedrake")
-            fitting = int(machine_memory() // max(job.memory for job in missing.values()))
+            for place in missing if force else ():  # or a failed run would leave the older one
+                shutil.rmtree(place, ignore_errors=True)
+            fitting = int(launch.memory() // max(job.memory for job in missing.values()))
             executor = executor or stack.enter_context(pool.local(max(1, min(workers, fitting))))
             failures = _compute(missing, executor, progress)
         summary, checks = _tabulate(todo.jobs, folder, failures)
         found = assess(todo.kind, Results(summary, folder))
-        checks = pd.concat([as_checks(found.checks).assign(run=""), checks], ignore_index=True)
+        checks = with_context(
+            pd.concat([pd.DataFrame(found.checks, columns=Check._fields), checks])
+        )
         pages.write_study(folder, todo.title, summary, checks, found, quick)
     for text in pages.warnings_of(summary):
         warnings.warn(text, stacklevel=3)
-    return Study(
-        summary, checks, {name: table for name, (_, table) in found.tables.items()}, folder
-    )
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    tables = {name: table.data for name, table in found.tables.items()}
+    printed = (plain(cells) for table in found.tables.values() for _, cells in table.pages())
+    findings = tuple(pages.lead(summary, checks, found))
+    return Study(summary, checks, tables, folder, findings, next(printed, ""))
 
 
 def _compute(
@@ -141,22 +149,20 @@ def _compute(
 ) -> dict[str, tuple[str, str]]:
     """Make the runs, the longest first. Return the status and reason of those not stored."""
     futures = {
-        executor.submit(pool.perform, job.scheme, job.case, job.options, place): place
+        executor.submit(pool.perform, job.scheme, job.case, job.options, place): place.name
         for place, job in sorted(missing.items(), key=lambda item: -item[1].cost)
     }
     with progress_bar(len(futures), "run", progress) as bar:
-        for future in as_completed(futures):
-            if future.result()[0]:  # after --force, an older run must not stand in for it next time
-                (futures[future] / "run.json").unlink(missing_ok=True)
+        for _ in as_completed(futures):
             bar.update()
-    return {place.name: future.result() for future, place in futures.items() if future.result()[0]}
+    return {name: future.result() for future, name in futures.items() if future.result()[0]}
 
 
 def _tabulate(
     jobs: list[plan.Job], folder: Path, failures: dict[str, tuple[str, str]]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The summary, and the checks of all runs."""
-    settings, outcomes, checks = [], [], []
+    settings, ends, checks = [], [], []
     for job in jobs:
         name = store.key(job.record)
         listed = {key: value for key, value in job.record.items() if key not in _UNLISTED}
@@ -167,14 +173,15 @@ def _tabulate(
         run = None if name in failures else store.get(folder / "runs" / name)
         if run:
             outcome = {"status": run.status, "reason": run.info["reason"], "folder": f"runs/{name}"}
-            outcomes.append(outcome | {"warning": run.info["warning"]} | measures(run))
+            ends.append(outcome | {"warning": run.info["warning"]} | measures(run))
             own = judge(run.history, run.info)
         else:
             status, reason = failures.get(name, ("failed", "the stored run is damaged"))
-            outcomes.append({"status": status, "reason": reason, "folder": None, "warning": ""})
+            ends.append({"status": status, "reason": reason, "folder": None, "warning": ""})
             own = as_checks(
                 [Check("solver", "observed", "inconclusive", note=f"{status}: {reason}")]
             )
-        checks.append(own.assign(run=job.label))
-    summary = pd.concat([pd.DataFrame(settings), pd.DataFrame(outcomes)], axis=1)
+        paper = standing(pd.Series(settings[-1] | ends[-1]))
+        checks.append(own.assign(run=job.label, scheme=job.record["variant"], paper=paper))
+    summary = pd.concat([pd.DataFrame(settings), pd.DataFrame(ends)], axis=1)
     return summary, pd.concat(checks, ignore_index=True)

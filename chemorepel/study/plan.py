@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from chemorepel.problem import options
-from chemorepel.runtime import files
+from chemorepel.runtime import files, launch
 from chemorepel.runtime.errors import InputError, about, brief, unknown
 from chemorepel.schemes import BUILT_IN, lookup
-from chemorepel.simulation.parameters import applies, machine_memory, resolve
+from chemorepel.simulation.parameters import applies, resolve
 from chemorepel.study import catalogue
 from chemorepel.study.kinds import KINDS, WITHOUT_SOURCES
 
@@ -72,7 +72,7 @@ def load(study: str | Path, quick: bool) -> Plan:
         for job in jobs.values():
             if kind in WITHOUT_SOURCES and "exact_u" in job.record:
                 raise InputError(f"kind {kind} assumes no sources; drop exact_u and exact_v")
-            if job.memory > machine_memory():
+            if job.memory > launch.memory():
                 raise InputError(f"run {job.label} does not fit one machine; use a coarser mesh")
     return Plan(path.stem, str(title), kind, list(jobs.values()))
 

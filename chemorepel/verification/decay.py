@@ -1,14 +1,17 @@
 """Decay constants r, in the sense that a squared norm goes like exp(−rt)."""
 
-import cmath
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from chemorepel.problem.model import Model
 from chemorepel.verification.checks import ROUND_OFF_MARGIN
 
 _LEAST_POINTS = 8
+Growth = Callable[[complex], complex]  # an integrator's stability function
 
 
 def above_floor(history: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -18,9 +21,9 @@ def above_floor(history: pd.DataFrame, column: str) -> pd.DataFrame:
 
 
 def fitted_range(history: pd.DataFrame, column: str) -> pd.DataFrame:
-    """The rows above the floor, less the first 30%, where faster modes still show."""
+    """The rows above the floor, less the first 30% of the time, where faster modes still show."""
     rows = above_floor(history, column)
-    return rows.iloc[int(0.3 * len(rows)) :]
+    return rows[rows["t"] >= 0.3 * rows["t"].max()]
 
 
 def fitted_rate(history: pd.DataFrame, column: str) -> float:
@@ -32,22 +35,37 @@ def fitted_rate(history: pd.DataFrame, column: str) -> float:
     rows = fitted_range(history, column)
     if len(rows) < _LEAST_POINTS:
         return math.nan
-    weights = np.sin(np.linspace(0, np.pi, len(rows) + 2)[1:-1])  # polyfit squares them
+    spans = np.gradient(rows["t"].to_numpy())  # the time that each row stands for
+    phase = (spans.cumsum() - spans / 2) / spans.sum()
+    weights = np.sin(np.pi * phase) * np.sqrt(spans)  # polyfit squares them
     return -float(np.polyfit(rows["t"], np.log(rows[column]), 1, w=weights)[0])
 
 
-def linear_rate(mu: float, m0: float, k: float) -> float:
-    """(2/k) ln|1 − ks| for the slower s = −(μ + ½) ± √(¼ − 2m₀²μ) of the mode with eigenvalue μ."""
-    s = -(mu + 0.5) + cmath.sqrt(0.25 - 2 * m0**2 * mu)
-    return 2 / k * math.log(abs(1 - k * s))
+def _euler(z: complex) -> complex:
+    return 1 / (1 - z)
 
 
-def mean_rate(k: float) -> float:
-    """(2/k) ln(1 + k), the rate of the squared mean of v̂."""
-    return 2 / k * math.log1p(k)
+def _rate(s: complex, k: Any, growth: Growth) -> float:
+    """That of the square of a solution of y′ = sy, over steps k: one length, or several."""
+    steps, counts = np.unique(k, return_counts=True)
+    with np.errstate(divide="ignore"):
+        return float(-2 * counts @ np.log([abs(growth(x * s)) for x in steps]) / (counts @ steps))
 
 
-def proved_rates(poincare: float, k: float) -> tuple[float, float]:
-    """The least rates that the theorems allow for G and for ‖v̂‖², the latter up to a factor t."""
-    twice_kp = 2 * min(poincare, 1)
-    return math.log1p(twice_kp * k) / k, math.log1p(min(twice_kp, 1) * k) / k
+def linear_rate(
+    mu: float, m0: float, k: Any, model: Model | None = None, growth: Growth = _euler
+) -> float:
+    """The slower rate of the mode with eigenvalue μ; (2/k) ln|1 − ks| for backward Euler."""
+    if math.isnan(mu):
+        return math.nan
+    return min(_rate(s, k, growth) for s in (model or Model()).exponents(mu, m0))
+
+
+def mean_rate(k: Any, model: Model, growth: Growth) -> float:
+    """The rate of the squared mean of v̂; (2/k) ln(1 + αk) for backward Euler."""
+    return _rate(-model.alpha, k, growth)
+
+
+def proved_rate(constant: float, k: Any) -> float:
+    """The rate of the bound (1 + constant·k)⁻ⁿ."""
+    return _rate(-constant, k, _euler) / 2

@@ -1,11 +1,12 @@
 """Measures of fields, from their values at the vertices (the arrays of fields.npz)."""
 
 import math
-from itertools import pairwise
+from itertools import pairwise, permutations
 
 import numpy as np
 
 Snapshots = dict[str, np.ndarray]
+VISIBLE = 1e-4  # of the largest value: anything smaller does not show in a picture
 
 
 def distance(coarse: Snapshots, fine: Snapshots, name: str) -> float:
@@ -34,6 +35,18 @@ def norm(snapshots: Snapshots, values: np.ndarray) -> float:
     volumes = np.abs(np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]))
     squares = (local**2).sum(axis=1) + local.sum(axis=1) ** 2
     return math.sqrt(volumes @ squares / math.factorial(d + 2))
+
+
+def speckle(cells: np.ndarray, values: np.ndarray) -> float:
+    """The share of vertices that lie visibly below all their neighbours, on any mesh.
+
+    A resolved solution has a few such pits. An oscillation on the scale of the mesh makes one of
+    every few vertices, however low it is beside the peaks.
+    """
+    lowest = np.full(len(values), np.inf)
+    for i, j in permutations(range(cells.shape[1]), 2):
+        np.minimum.at(lowest, cells[:, i], values[cells[:, j]])
+    return float(np.mean(lowest - values > VISIBLE * abs(values).max()))
 
 
 def zigzag(points: np.ndarray, values: np.ndarray) -> float:

@@ -24,7 +24,7 @@ def convergence(sizes: Sequence[float], errors: Sequence[float], floor: float) -
     table = pd.DataFrame({"size": list(sizes), "error": list(errors)}, dtype=float)
     table = table.sort_values("size", ascending=False, ignore_index=True)
     usable = table["error"].where(table["error"] > floor)
-    table["order"] = np.log(usable).diff() / np.log(table["size"]).diff()
+    table["order"] = np.log(usable).diff() / np.log(table["size"]).diff().replace(0, np.nan)
     table["fitted_order"] = fitted_order(table["size"], usable)
     flags = [table["error"].isna(), usable.isna(), table["order"] <= 0]
     table["flag"] = np.select(flags, ["missing", "round-off floor", "not monotone"], "")
@@ -70,13 +70,13 @@ def judge_order(name: str, table: pd.DataFrame, expected: float) -> Check:
     usable = table[table["flag"] != "round-off floor"]
     order = usable["order"].iloc[-1] if len(usable) else math.nan
     flags = "".join(f"; {flag}" for flag in sorted(set(table["flag"]) - {""}))
-    note = f"order on the finest pair, to be within {ORDER_TOLERANCE} of the limit{flags}"
+    note = f"order on the finest pair, to be within {ORDER_TOLERANCE} of the target{flags}"
     if len(table) < 2:
-        note += "; too few runs differ in size alone (sweep k with t_end fixed, not steps)"
+        note += "; too few runs differ in size alone (sweep the mesh, or k with t_end fixed)"
     check = at_most(name, abs(order - expected), ORDER_TOLERANCE, note)
     if check.verdict == "pass" and "not monotone" in flags:
         check = check._replace(verdict="inconclusive")
-    return check._replace(value=order, limit=expected)
+    return check._replace(value=order, limit=expected, limit_is="target")
 
 
 class Extrapolation(NamedTuple):

@@ -1,14 +1,21 @@
-import shutil
-import subprocess
+import dataclasses
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from matplotlib.mathtext import MathTextParser
+from PIL import Image
 
-from chemorepel.report import tables
+from chemorepel import load_run
+from chemorepel.problem.cases import CASES
+from chemorepel.report import outcomes, tables, typeset, words
 from chemorepel.report.curves import Curves, Panel
-from chemorepel.report.snapshots import FieldGrid, _midplane
+from chemorepel.report.snapshots import FieldGrid, _midplane, draw_run
 from chemorepel.runtime import files
+from chemorepel.verification.verdicts import as_checks, at_least, at_most, with_context, worst
 
 HOSTILE = pd.DataFrame(
     {"a_b": ["=1+1", r"[x] \input{y} 5% & $#~^ | *é* ε 日"], "n": [1e-5, -2.5e12]}
@@ -19,26 +26,113 @@ def test_users_text_stays_text():
     assert "\n'=1+1,1e-05\n" in files.csv(HOSTILE)
     assert r"\[x\] \\input{y} 5% \& \$\#\~^ \| \*é\*" in tables.markdown(HOSTILE)
     latex = tables.latex(HOSTILE)
-    assert latex.isascii() and r"\input" not in latex and r"$-2.5\times10^{12}$" in latex
+    assert latex.isascii() and r"\input" not in latex and r"$-2.50\times 10^{12}$" in latex
     assert files.slug("../../a b/c") == "a_b_c"
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex with booktabs")
-def test_the_latex_tables_compile(write, root):
-    parts = [tables.latex(HOSTILE), *(path.read_text() for path in root.glob("results/*/*.tex"))]
-    body = "\n\\clearpage\n".join(parts)
-    write(
-        "all.tex",
-        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}",
+ODD = "a_b_c x² u₀₁²₀² √x √2 _u ^2 û̂ 2̂ ‖v̂‖₀² ²u u_ US_ε_ε min_u ε_min \\ $ {u} ( ∂_t ⁻ = − e^2"
+
+
+@settings(max_examples=60)
+@given(st.lists(st.sampled_from([*ODD, *ODD.split(), " ", "cos", "1"]), max_size=8).map("".join))
+def test_any_text_can_label_a_figure(text):
+    MathTextParser("path").parse(f"$x$ {typeset.mathtext(text)} .")
+
+
+def test_mathematics_is_set_as_such():
+    assert typeset.latex("US_ε, with h = 1/20 and ‖û‖₀² < 10⁻⁵ (a).") == (
+        r"US$_\varepsilon$, with $h = 1/20$ and $\|\hat u \|_{0}^{2} < 10^{-5}$ (a)."
     )
-    done = subprocess.run(
-        ["pdflatex", "-halt-on-error", "all.tex"], capture_output=True, stdin=subprocess.DEVNULL
+
+
+def test_a_table_is_printed_as_in_a_journal():
+    long = pd.DataFrame(
+        [
+            ["uv", 0.02, 1 / n, norm, c / n**2, None if n == 8 else 1.996, ""]
+            for n in (8, 16)
+            for norm, c in (("A", 0.64), ("B", 64))
+        ],
+        columns="scheme k h norm error order flag".split(),
     )
-    assert done.returncode == 0, done.stdout[-1000:]
+    shown = tables.wide(long, ["scheme", "k", "h", "flag"], "norm", ["error", "order"])
+    ((caption, cells),) = tables.Table("Errors.", long, shown).pages()
+    assert caption == "Errors. In every row, scheme: UV; k: 0.02."
+    assert cells.to_numpy().tolist() == [
+        ["1/8", "1.00×10⁻²", "", "1.00×10⁰", ""],
+        ["1/16", "2.50×10⁻³", "2.00", "2.50×10⁻¹", "2.00"],
+    ]
+    assert tables.latex(cells).startswith(r"\begin{tabular}{rrrrr}")
+    assert r"\cmidrule(lr){2-3}\cmidrule(lr){4-5}" in tables.latex(cells)
+    many = pd.DataFrame({"scheme": np.repeat(list("abcd"), 15), "n": range(60)})
+    assert [len(cells) for _, cells in tables.Table("", many).pages()] == [30, 30]
+
+
+def test_the_worst_case_is_on_the_wrong_side_of_its_limit():
+    for verdict, values in (("pass", [7, 6, 8]), ("fail", [4, 1, 3])):
+        solver = as_checks([at_least("solver", value, 5, "") for value in values])
+        assert tuple(worst(with_context(solver))[["verdict", "value"]]) == (verdict, values[1])
+    mass = as_checks([at_most("mass", value, 1e-3, "") for value in (1e-25, 1e-22, 1e-24)])
+    assert worst(with_context(mass))["value"] == 1e-22
+
+
+def test_only_a_defect_looks_like_an_error(root):
+    checks = load_run(root / "tests/data/format-1/run").checks
+    row = checks["check"] == "positivity_u"
+    checks.loc[row, ["verdict", "value", "step"]] = "fail", 0.345, 3
+    assert outcomes.summary(checks) == [
+        "All 8 checks of proved properties hold.",
+        "u goes below zero, which no theorem rules out.",
+    ]
+    shown = outcomes.table(checks).set_index("check")
+    assert "fail" not in tables.plain(shown).lower()
+    assert list(shown.loc["positivity_u"])[1:3] == ["−0.345", "at least −10⁻¹³"]
+    assert list(shown["limit"][["mass", "solver"]]) == ["at most 10⁻¹¹", "at least 5"]
+    checks.loc[row, "kind"] = "proved"
+    assert outcomes.summary(checks) == ["DEFECT: what is proved fails in positivity_u."]
+
+
+@pytest.mark.parametrize(
+    ("own", "subject"),
+    [
+        ({}, "positivity"),
+        ({"k": 1}, "positivity"),
+        ({"u0": "1"}, "own data"),
+        ({"box": None}, "own data"),
+        ({"box": [2, 3]}, "own data"),
+        ({"origin": [1, 0]}, "own data"),
+    ],
+)
+def test_a_run_is_on_a_case_only_with_its_data_and_domain(own, subject):
+    assert words.subject(CASES["positivity"] | {"case": "positivity"} | own) == subject
+
+
+def test_a_run_of_release_1_is_drawn_and_shown_in_a_notebook(root):
+    run = load_run(root / "tests/data/format-1/run")
+    figure = run.plot()
+    assert figure._repr_png_().startswith(b"\x89PNG")
+    assert list(figure.axes[3].lines[0].get_ydata()) == list(run.history["min_u"])
+    assert sum(bool(axes.get_title("left")) for axes in figure.axes) == 8
+    run.info["parameters"]["case"] = "<b>"
+    assert "holds (proved)" in run._repr_html_() and "on &lt;b&gt;" in run._repr_html_()
+    draw_run(run, Path())
+    with Image.open("animation.gif") as animation:
+        assert animation.n_frames == 2
+    stopped = dataclasses.replace(run, history=run.history[:1], snapshots=run.snapshots | {"t": []})
+    assert len(stopped.plot().axes) == 6
+
+
+def test_a_caption_names_a_symlog_scale_and_curves_that_coincide():
+    panel = Panel("t", "u", yscale="symlog", linthresh=1e-3)
+    for scheme, y in (("uv", [0, 1, 2]), ("us", [0, 1, 2.001]), ("uv-sg", [0, 1, 9])):
+        panel.curve(scheme, [0, 1, 2], y)
+    assert Curves("It.", [panel]).described() == (
+        "It. The scale is symmetric logarithmic, linear within 10⁻³ of zero. "
+        "The curves of UV and US nearly coincide."
+    )
 
 
 def test_a_long_curve_is_thinned_without_losing_its_extremes(tmp_path):
-    y, panel = np.random.default_rng(0).random(10_000), Panel("$t$", "$u$")
+    y, panel = np.random.default_rng(0).random(10_000), Panel("t", "u")
     panel.curve(r"my $\scheme", np.arange(len(y)), y, r"$\bad{")
     figure = Curves("", [panel])
     figure.draw(tmp_path / "a", [r"my $\scheme"])

@@ -1,15 +1,17 @@
 """The shipped studies in their quick form, and that each of their verdicts can go both ways."""
 
 import dataclasses
+import html
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from chemorepel.report import pages
+from chemorepel.report import overview, pages
 from chemorepel.study import catalogue, engine, plan, pool, results
-from chemorepel.study.kinds import KINDS, assess
+from chemorepel.study.kinds import KINDS, assess, convergence
 
 pytestmark = pytest.mark.xdist_group("studies")
 
@@ -36,7 +38,13 @@ def test_the_quick_form_runs_and_says_that_it_is_quick(quick, name):
     figures = list(study.folder.glob("*.png"))
     assert figures and all(f.with_suffix(s).exists() for f in figures for s in (".pdf", ".csv"))
     assert study.tables and "QUICK" in (study.folder / "report.md").read_text()
-    assert f"## [{name}]" in pages.write_overview(study.folder.parent).read_text()
+    overview.write(study.folder.parent, catalogue.CLAIMS)
+    page = (study.folder.parent / "README.md").read_text()
+    assert (
+        f"## [{name}]" in page
+        and "QUICK" in page
+        and study.findings[0] in html.unescape(study._repr_html_())
+    )
 
 
 def verdicts(study, kind, columns=None):
@@ -66,7 +74,20 @@ BREAKS = [
     ("positivity", "plain_depth", {"min_u": -0.5}),
     ("oscillations", "oscillates[uv]", ("snapshots", flat)),
     ("oscillations", "no_oscillation[uv-sg]", ("snapshots", lambda a: rough(flat(a)))),
-    ("energy", "true_energy_decrease[uv]", {"energy_rise": 1e-9}),
+    ("oscillations", "speckled[uv]", ("snapshots", flat)),
+    ("oscillations", "smooth[uv-sg]", ("snapshots", lambda a: rough(flat(a)))),
+    ("energy", "true_energy_decrease[us]", {"energy_rise": 1e-9}),
+    (
+        "energy",
+        "true_energy_decrease[uv]",
+        ("history", lambda h: h.assign(energy=h["t"], scheme_energy=h["t"])),
+    ),
+    (
+        "energy",
+        "weak_strong_estimate[uv]",
+        ("history", lambda h: h.assign(dist_v=1e4 * h["dist_v"])),
+    ),
+    ("epsilon", "mobility_bounds[us-eps]", ("history", lambda h: h.assign(min_mobility=0.0))),
     ("energy", "residual_negative[uv]", {"max_energy_residual": 1e-3}),
     (
         "energy",
@@ -123,7 +144,69 @@ def test_runs_that_differ_in_any_parameter_are_kept_apart(quick):
     twice = pd.concat([study.summary, study.summary.assign(u0="1 + x")], ignore_index=True)
     for kind in ("oscillations", "agreement"):
         names = [c.check for c in assess(kind, results.Results(twice, study.folder)).checks]
-        assert len(set(names)) == len(names) == (8 if kind == "oscillations" else 6)
+        assert len(set(names)) == len(names) == (16 if kind == "oscillations" else 6)
+
+
+@pytest.mark.parametrize("change", [{"model": "χ = 2"}, {"limiter": "project"}, {"time_tol": 1e-3}])
+def test_another_model_or_method_says_nothing_of_the_paper(quick, change):
+    for name, gone in (("energy", "residual_negative[uv]"), ("positivity", "plain_depth")):
+        study = quick(name)
+        assert study.checks.set_index("check")["paper"][gone] == "method and data"
+        rows = results.Results(study.summary.assign(**change), study.folder)
+        checks = assess(name, rows).checks
+        assert checks and not any(check.paper or check.check == gone for check in checks)
+
+
+def test_the_true_energy_is_proved_to_fall_only_where_the_law_has_it(quick):
+    kinds = quick("energy").checks.set_index("check")["kind"]
+    assert [kinds[f"true_energy_decrease[{s}]"] for s in ("uv", "us")] == ["proved", "observed"]
+    table = quick("comparison").tables["properties"].set_index("property")
+    assert list(table.loc["energy_in_law"])[::3] == ["true", "true, lumped"]
+    assert list(table["uv"][["positivity_u", "positivity_v"]]) == ["fails", "initial value"]
+
+
+def test_the_law_in_l2_norms_goes_both_ways(quick, monkeypatch):
+    study, load = quick("energy"), results.load_run
+    for value, verdict in ((-1.0, "pass"), (1.0, "fail")):
+
+        def tampered(folder, value=value):
+            run = load(folder)
+            return dataclasses.replace(run, history=run.history.assign(energy_law_l2=value))
+
+        monkeypatch.setattr(results, "load_run", tampered)
+        assert verdicts(study, "energy")["law_in_l2_norms[us-eps]"] == verdict
+
+
+@pytest.mark.parametrize(
+    ("dimension", "m", "of_u", "of_v"),
+    [(2, 1, (2, False), 2), (2, 2, (3, True), 4), (2, 3, (4, False), 6), (1, 3, (6, False), 6)],
+)
+def test_the_expected_order_at_vertices(dimension, m, of_u, of_v):
+    info = {"facts": {"degrees": {"u": m, "v": 2 * m}}, "parameters": {"dimension": dimension}}
+    found = [convergence.order_in_space(SimpleNamespace(info=info), f, "difference") for f in "uv"]
+    assert found == [of_u, (of_v, False)]
+
+
+def test_mesh_files_of_one_domain_are_a_series_and_others_are_not(quick, write):
+    def square(n, side):
+        points = [f"{side * i / n} {side * j / n} 0" for j in range(n + 1) for i in range(n + 1)]
+        corners = [1 + i + j * (n + 1) for j in range(n) for i in range(n)]
+        cells = [f"{a} {a + b} {a + n + 2} 0" for a in corners for b in (1, n + 1)]
+        return "\n".join([f"{len(points)} {len(cells)} 0", *points, *cells, ""])
+
+    meshes = [
+        write(f"{n}/mesh.msh", square(n, side)) for n, side in ((8, 1), (12, 1), (20, 1), (10, 2))
+    ]
+    content = f"""kind = "space"
+        case = "{catalogue.FOLDER}/inputs/manufactured.toml"
+        schemes = "uv"
+        mesh = {list(map(str, meshes))}
+        [quick]
+        steps = 2"""
+    study = quick(write("meshes.toml", content))
+    found = study.checks.set_index("check")
+    assert found["value"]["order_u_l2[uv, 8/mesh.msh]"] == pytest.approx(2, abs=0.05)
+    assert found["verdict"]["order_u_l2[uv, 10/mesh.msh]"] == "inconclusive"
 
 
 def test_the_two_claims_on_a_positive_residual_go_both_ways(quick):

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from chemorepel.problem.model import Model
 from chemorepel.verification import decay, fields, orders
 
 H = 0.5 ** np.arange(5)
@@ -71,6 +72,30 @@ def test_zigzag_sees_a_grid_wave_and_not_two_thin_ridges():
     assert fields.zigzag(points, 3 * (points[:, 0] % 2)) == 3
     assert fields.zigzag(points, np.array([0, 0, 0, 9, 1, 9, 0, 0, 0])) == 0
     assert np.isnan(fields.zigzag(np.array([[0, 0], [1, 0], [0, 1.0]]), np.zeros(3)))
+
+
+def test_speckle_sees_a_low_ripple_beside_a_tall_peak():
+    x, first = np.linspace(-1, 1, 101), np.arange(100)
+    cells, peak = np.column_stack([first, first + 1]), 200 * np.exp(-100 * x**2)
+    assert fields.speckle(cells, peak) == 0
+    assert 0.3 < fields.speckle(cells, peak + 0.5 * (np.arange(101) % 2)) < 0.5
+
+
+def test_the_decay_fit_weighs_time_and_not_steps():
+    t = np.r_[np.linspace(0, 4, 3000), np.linspace(4.05, 10, 120)]
+    curve = np.exp(-6 * t) * (1.05 + np.cos(5 * t)) + 50 * np.exp(-9 * t)
+    history = pd.DataFrame({"t": t, "g": curve, "round_off": 1e-60})
+    assert decay.fitted_rate(history, "g") == pytest.approx(6, rel=0.005)
+
+
+def test_linear_theory_follows_the_model_the_integrator_and_the_steps():
+    model, mu, m0 = Model(2, 0.5, 3, 0.7, 1.5, 3), 2.0, 0.4
+    matrix = np.array([[-0.5 * mu, -2 * m0 * mu], [1.5 * 3 * m0**2, -3 * mu - 0.7]])
+    both = np.eye(2)
+    for k in (0.1, 0.1, 0.3):  # the midpoint rule
+        both = np.linalg.solve(np.eye(2) - k * matrix / 2, both + k * matrix @ both / 2)
+    rate = decay.linear_rate(mu, m0, [0.1, 0.1, 0.3], model, lambda z: (2 + z) / (2 - z))
+    assert rate == pytest.approx(-2 / 0.5 * np.log(max(abs(np.linalg.eigvals(both)))))
 
 
 def test_distance_is_an_l2_norm_on_nested_meshes_only():

@@ -5,6 +5,7 @@ A kind reads what was swept from the runs themselves, so it also serves a user's
 
 from chemorepel.report.pages import Findings
 from chemorepel.study.kinds import (
+    accuracy,
     agreement,
     comparison,
     conservation,
@@ -14,6 +15,7 @@ from chemorepel.study.kinds import (
     epsilon,
     oscillations,
     positivity,
+    production,
 )
 from chemorepel.study.results import Results
 
@@ -28,8 +30,10 @@ KINDS = {
     "epsilon": epsilon.assess,
     "comparison": comparison.assess,
     "agreement": agreement.assess,
+    "accuracy": accuracy.assess,
+    "production": production.assess,
 }
-WITHOUT_SOURCES = {"positivity", "oscillations", "energy", "decay"}  # their claims assume none
+WITHOUT_SOURCES = {"positivity", "oscillations", "energy", "decay", "production", "accuracy"}
 
 
 def assess(kind: str, results: Results) -> Findings:

@@ -4,40 +4,67 @@ import math
 
 import pandas as pd
 
+from chemorepel.report import words
 from chemorepel.report.curves import Curves, Panel
 from chemorepel.report.pages import Findings
-from chemorepel.report.style import literal, symbol
+from chemorepel.report.runs import Run
+from chemorepel.report.tables import Table, wide
 from chemorepel.study.results import MESH_SIZE, Results
 from chemorepel.verification import fields, orders
 from chemorepel.verification.verdicts import at_least
 
 
 def assess(results: Results) -> Findings:
-    found, panels, tables = Findings(), [], []
-    problems = results.finished().problems()
-    for problem, title in zip(problems, results.titles(problems), strict=True):
+    found, panels, tables, done = Findings(), [], [], results.finished().across_meshes()
+    problems = done.problems()
+    for problem, title in zip(problems, done.titles(problems), strict=True):
         first, *others = problem.alike_but(*MESH_SIZE)
         references, name = {row["h"]: run.snapshots for row, run in first}, first.first("variant")
-        what = f"relative distance of $u$ to {symbol(name)}"
-        panels.append(Panel("$h$", what, "log", "log", literal(title)))
+        what = f"relative distance of u to {words.symbol(name)}"
+        panels.append(Panel("longest edge h", what, "log", "log", title))
+        said: dict[str, list[str]] = {}
         for series in others:
-            shared = series.where(series.rows["h"].isin(list(references)))
+            shared = list(series.where(series.rows["h"].isin(list(references))))
             distances = [_relative(references[row["h"]], run.snapshots) for row, run in shared]
-            table = orders.convergence(shared.rows["h"], distances, 0)
+            table = orders.convergence([_diameter(*pair) for pair in shared], distances, 0)
             row = series.rows.iloc[0]
             label = problem.label(row, *MESH_SIZE)
             panels[-1].curve(row["variant"], table["size"], table["error"], label)
             who = ", ".join(filter(None, [row["variant"], label]))
             order = table["order"].iloc[-1] if len(table) else math.nan
             note = f"the distance to {name} vanishes with h; its order on the finest pair"
-            found.checks.append(at_least(f"same_limit[{who}, {title}]", order, 0.5, note))
+            check = at_least(f"same_limit[{who}, {title}]", order, 0.5, note)
+            found.checks.append(series.about(check))
+            if check.verdict == "pass":
+                said.setdefault("approach", []).append(f"{words.symbol(who)} at order {order:.2f}")
+            elif check.verdict == "fail":
+                gap = words.percent(table["error"].iloc[-1])
+                said.setdefault("miss", []).append(f"{words.symbol(who)} by {gap}")
             columns = {"h": table["size"], "distance": table["error"], "order": table["order"]}
             tables.append(pd.DataFrame({"problem": title, "scheme": who, **columns}))
+        panels[-1].slope(2, "h")
+        for verb, whom in said.items():
+            sentence = f"these {verb} {words.symbol(name)}: {words.listing(whom)}."
+            found.sentences.append(f"On {words.spelt(title)}, {sentence}")
+    caption = (
+        f"The relative L² distance of the final u to that of {words.symbol(done.first('variant'))} "
+        f"on the same mesh, whose longest edge is h. {results.setting('h')}"
+    )
     if tables:
-        caption = "The relative L² distance of the final u to the first scheme's on the same mesh."
-        found.tables["agreement"] = caption, pd.concat(tables, ignore_index=True)
-    found.figures["distances"] = Curves("The schemes' distance under refinement.", panels)
+        data = pd.concat(tables, ignore_index=True)
+        shown = wide(data, ["problem", "h"], "scheme", ["distance", "order"])
+        found.tables["agreement"] = Table(caption, data, shown)
+    found.figures["distances"] = Curves(caption, panels, 3 if len(panels) > 4 else 2)
     return found
+
+
+def _diameter(row: pd.Series, run: Run) -> float:
+    """A mesh file's h is its longest edge already; a box's is a leg."""
+    given = run.info["parameters"]
+    if "box" not in given:
+        return float(row["h"])
+    legs = [side / n for side, n in zip(given["box"], given["cells_per_side"], strict=True)]
+    return float(row["h"] * math.hypot(*legs) / legs[0])
 
 
 def _relative(reference: fields.Snapshots, other: fields.Snapshots) -> float:

@@ -1,0 +1,34 @@
+"""Estimates that are uniform in time, for backward Euler on the paper's model.
+
+Each function gives the largest ratio of the left side to its bound.
+"""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+
+def global_law(h: pd.DataFrame) -> float:
+    """Gⁿ + 2k ΣD ≤ G⁰."""
+    return float((h["scheme_dist"] + 2 * _summed(h, h["dissipation"])).max() / h["scheme_dist"][0])
+
+
+def weak_strong(h: pd.DataFrame, facts: dict[str, Any]) -> float:
+    """‖û‖² + ‖v̂‖₁² + k Σ(‖∇u‖² + ‖Aₕv̂‖²) ≤ C, where Aₕ = 1 − Δₕ bounds the norm of W¹'⁶.
+
+    The terms with a derivative, and ‖û‖², sum to at most 2G⁰ by the global law. By Poincaré's
+    inequality, v less its mean adds at most 2G⁰/Cₚ. The mean w of v̂ has δw + w = ‖û‖²/|Ω|, and so
+    adds at most |Ω|w₀² + (G⁰)²/(2Cₚ|Ω|).
+    """
+    g, volume, poincare = h["scheme_dist"][0], facts["volume"], facts["poincare"]
+    mean = h["signal"][0] / volume - facts["m0"] ** 2
+    bound = 2 * g + 2 * g / poincare + volume * mean**2 + g**2 / (2 * poincare * volume)
+    rate = h["dissipation"] + h["laplacian_v"] / 2 + 1.5 * h["grad_v"] + h["dist_v"]
+    left = (h["dist_u_gradv"] + h["dist_v"] + _summed(h, rate)).max()
+    return float(left / bound) if bound > 1e8 * h["round_off"][0] else math.nan
+
+
+def _summed(h: pd.DataFrame, rate: pd.Series) -> pd.Series:
+    """k Σ rate, from step 1 on."""
+    return (h["t"].diff() * rate).iloc[1:].cumsum()
