@@ -4,7 +4,7 @@ BIN := .venv/bin
 COARSE := $(filter-out 0,$(QUICK))
 STUDY := $(BIN)/chemorepel study $(if $(JOBS),--jobs '$(JOBS)') $(if $(COARSE),--quick)
 
-.PHONY: help setup studies test lint bench bench-scale paraview
+.PHONY: help setup studies manuscript test soak lint bench bench-scale paraview
 .NOTPARALLEL:
 
 help: ## This list
@@ -18,12 +18,18 @@ setup: ## Provide Firedrake, and this checkout in .venv
 study-%: setup ## Run one study, into results/NAME
 	$(STUDY) '$*'
 
-studies: setup ## Run all studies, and gather their verdicts in results/README.md
+studies: setup ## Run all studies, and judge the paper's claims in results/README.md
 	@status=0; for name in $(STUDIES); do $(STUDY) $$name || status=1; done; \
 	$(BIN)/chemorepel verdicts results$(if $(COARSE),/quick) && exit $$status
 
+manuscript: ## Compile results/manuscript.tex, with the claims and every table and figure, to a PDF
+	@bash tools/manuscript.sh results$(if $(COARSE),/quick)
+
 test: setup ## Run all tests, in parallel
 	$(BIN)/python -m pytest -n auto
+
+soak: setup ## Look for false alarms in a seeded sweep far from the paper's scales (RUNS=n)
+	$(BIN)/python -m benchmarks.soak $(if $(RUNS),--runs '$(RUNS)') $(if $(JOBS),--jobs '$(JOBS)')
 
 lint: setup ## Run the linter and the type checker
 	$(BIN)/python -m ruff check .
