@@ -185,6 +185,9 @@ OPTIONS = {
         _choice(["auto", "direct", "krylov"]), "NAME", "auto (default), direct or krylov"
     ),
     "petsc_options": Option(_petsc, "TEXT", "for a step's linear solves: '-pc_type sor ...'"),
+    "reference": Option(
+        _choice(["none", "spectral"]), "NAME", "none (default), or spectral: true errors on a box"
+    ),
     "snapshots": Option(_several(number, 0, 1000), "T", "times at which fields are saved", True),
 }
 # A user's scheme may be older than these. If it has an option of such a name, it keeps it.

@@ -182,6 +182,15 @@ class _Execution:
         if simulation.manufactured and not self.signal:
             for column, error in simulation.manufactured.errors(t).items():
                 history.loc[step, column] = error
+        arrays, p = self._taken(), simulation.parameters
+        if p.reference != "none" and not self.signal:
+            from chemorepel.simulation.reference import compare  # SciPy's FFT is slow to import
+
+            found = compare(d, p, t, arrays["points"])
+            history.loc[step, list(found.errors)] = list(found.errors.values())
+            self._facts, arrays = self._facts | found.facts, arrays | found.arrays
+            self._warnings += [found.warning] * bool(found.warning)
+            self.warn(*[found.warning] * bool(found.warning))
         if unused := ", ".join(sorted(set(d.method.options) - d.method.used)):
             self._warnings.append(f"petsc_options: no solver read {unused}; check the spelling")
             self.warn(self._warnings[-1])
@@ -204,7 +213,7 @@ class _Execution:
                 "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
             },
         }
-        return Run(history, judge(history, info), info, self._taken(), self._fields)
+        return Run(history, judge(history, info), info, arrays, self._fields)
 
 
 def _require_agreement(parameters: Parameters) -> None:

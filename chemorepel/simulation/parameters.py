@@ -46,6 +46,8 @@ class Parameters:
     tol: float
     linear_solver: str
     petsc_options: dict[str, str]
+    reference: str
+    references: Path | None = None  # where a study's runs share their spectral solutions
 
     @property
     def variant(self) -> str:
@@ -79,6 +81,7 @@ class Parameters:
             **self.domain.record(),
             **self.times.record(),
             **{key: getattr(self, key) for key in [*_STRATEGY, "petsc_options"]},
+            **({"reference": self.reference} if self.reference != "none" else {}),
         }
         return record | own
 
@@ -142,12 +145,14 @@ def resolve(
         domain=domains.from_options(merged),
         exact=exact,
         times=times.from_options(merged),
+        reference=merged.get("reference", "none"),
         petsc_options=merged.get("petsc_options", {}),
         **{key: merged[key] for key in ["u0", "v0", *_STRATEGY]},
     )
     _check_model(parameters)
     _check_size(parameters)
     _check_data(parameters)
+    _check_reference(parameters)
     return parameters
 
 
@@ -171,6 +176,20 @@ def _check_model(parameters: Parameters) -> None:
             f"scheme {parameters.scheme.name} needs {' and '.join(needs)}; "
             f"for this model use {' or '.join(others)}"
         )
+
+
+def _check_reference(p: Parameters) -> None:
+    obstacles = {
+        "a box, not a mesh": not isinstance(p.domain, domains.Box),
+        "a run without sources; an exact solution gives the errors already": p.exact,
+        "smooth data, without comparisons or sign": any(
+            getattr(f, "jumps", False) for f in (p.u0, p.v0)
+        ),
+        "data as formulas or Python functions": any(hasattr(f, "ufl_shape") for f in (p.u0, p.v0)),
+    }
+    for need, unmet in obstacles.items():
+        if unmet and p.reference != "none":
+            raise InputError(f"reference {p.reference} needs {need}")
 
 
 def _check_size(parameters: Parameters) -> None:

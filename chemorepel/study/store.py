@@ -44,6 +44,11 @@ def key(record: dict[str, Any]) -> str:
     return f"{files.slug(record['case'])}_{files.slug(record['scheme'])}_{digest}"
 
 
+def references(folder: Path) -> Path:
+    """Where the runs beside this one share their spectral solutions, under the present code."""
+    return folder.with_name(".references") / _code()[:16]
+
+
 def _checksums(folder: Path) -> bytes:
     digests = {
         name: hashlib.sha256((folder / name).read_bytes()).hexdigest() for name in runs.FILES

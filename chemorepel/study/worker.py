@@ -1,5 +1,6 @@
 """A worker process: it reads runs to make from standard input, and stores each as it ends."""
 
+import dataclasses
 import gc
 import json
 import os
@@ -22,6 +23,7 @@ def _perform(scheme: str, case: str, options: dict[str, Any], folder: Path) -> l
         parameters = resolve(scheme, case, options)
         if store.key(parameters.record()) != folder.name:
             return ["failed", "the code or an input file changed meanwhile; run the study again"]
+        parameters = dataclasses.replace(parameters, references=store.references(folder))
         from chemorepel.simulation.checkpoints import StateError
         from chemorepel.simulation.execution import execute
 
