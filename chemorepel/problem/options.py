@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from chemorepel.problem import expressions, model
+from chemorepel.problem import data, expressions, model
 from chemorepel.runtime.errors import InputError, about, brief, unknown
 from chemorepel.stepping.tableaux import TABLEAUX
 
@@ -105,7 +105,9 @@ def _exact(value: Any) -> expressions.Expression:
 
 
 def _data(value: Any) -> Any:
-    return value if callable(value) and not hasattr(value, "ufl_shape") else _formula(value)
+    if data.is_ufl(value) and data.mesh_of(value) is None:
+        value = float(value)
+    return value if callable(value) else _formula(value)
 
 
 def _mesh(value: Any) -> Any:

@@ -20,6 +20,7 @@ from chemorepel.runtime.progress import progress_bar
 from chemorepel.runtime.signals import Interruptions
 from chemorepel.simulation import checkpoints
 from chemorepel.simulation.history import History
+from chemorepel.simulation.initial import hand_over
 from chemorepel.simulation.loop import Simulation
 from chemorepel.simulation.parameters import Parameters
 from chemorepel.simulation.snapshots import Snapshots
@@ -213,7 +214,7 @@ class _Execution:
                 "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
             },
         }
-        return Run(history, judge(history, info), info, arrays, self._fields)
+        return Run(history, judge(history, info), info, arrays, hand_over(self._fields))
 
 
 def _require_agreement(parameters: Parameters) -> None:

@@ -75,7 +75,7 @@ class Parameters:
             **lookup.origin(type(self.scheme)),
             **own,
             "case": self.case,
-            **{key: getattr(f, "text", "<Python function>") for key, f in formulas.items()},
+            **{key: data.label(f) for key, f in formulas.items()},
             **self.model.record(),
             "dimension": self.domain.dimension,
             **self.domain.record(),
@@ -112,9 +112,6 @@ def applies(key: str, scheme: type[Scheme]) -> bool:
     return key in own_options(scheme) or (key in options.OPTIONS and not special)
 
 
-machine_memory = launch.memory
-
-
 def resolve(
     scheme: str | Path | type[Scheme], case: str | Path, given: dict[str, Any]
 ) -> Parameters:
@@ -126,6 +123,9 @@ def resolve(
         if not applies(key, kind):
             owners = [other.name for other in BUILT_IN.values() if applies(key, other)]
             raise InputError(f"scheme {kind.name} has no option {key}; drop it, or use {owners[0]}")
+    meshes = [data.mesh_of(given[key]) for key in ("u0", "v0") if data.is_ufl(given.get(key))]
+    if meshes and not {"box", "origin", "cells", "h", "mesh", "refine"} & set(given):
+        given["mesh"], defaults = meshes[0], {k: v for k, v in defaults.items() if k != "refine"}
     merged = options.overlay(defaults, given)
     own = {key: merged[key] for key in own_options(kind) if key in merged}
     merged = _STRATEGY | {
@@ -185,7 +185,7 @@ def _check_reference(p: Parameters) -> None:
         "smooth data, without comparisons or sign": any(
             getattr(f, "jumps", False) for f in (p.u0, p.v0)
         ),
-        "data as formulas or Python functions": any(hasattr(f, "ufl_shape") for f in (p.u0, p.v0)),
+        "data as formulas or Python functions": any(map(data.is_ufl, (p.u0, p.v0))),
     }
     for need, unmet in obstacles.items():
         if unmet and p.reference != "none":
@@ -218,6 +218,10 @@ def _check_data(parameters: Parameters) -> None:
             with about(f"exact_{field}"):
                 check_variables(exact, "xyz"[:d] + "t")
         with about(f"{field}0"):
+            if data.is_ufl(initial):  # its values are checked on the mesh
+                if exact or data.mesh_of(initial).geometric_dimension != d:
+                    raise InputError(f"Firedrake data need a {d}D mesh, and no exact solution")
+                continue
             if initial is not exact:
                 check_variables(initial, "xyz"[:d])
             values = data.admissible(initial, points)

@@ -135,7 +135,7 @@ def _squared_error(
 
 def _stored(problem: spectral.Problem, store: Path, modes: list[int], tol: float) -> spectral.Level:
     """`Problem.solve`, made once for all the workers of a study."""
-    box, texts = problem.box, [getattr(datum, "text") for datum in problem.initial]  # noqa: B009
+    box, texts = problem.box, [datum.text for datum in problem.initial]
     key = repr([texts, problem.model, box.lengths, box.origin, f"{problem.t:.14g}", modes, tol])
     path = store / hashlib.sha256(key.encode()).hexdigest()[:24]
     store.mkdir(parents=True, exist_ok=True)
