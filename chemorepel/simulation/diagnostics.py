@@ -126,9 +126,10 @@ class Diagnostics:
 
     def _measure(self, sample: Sample) -> Measured:
         d, ranks, volume, u, v = self._d, self._d.ranks, self.volume, sample["u"], sample["v"]
-        (min_u, max_u), (min_v, max_v) = d.u.extrema(), d.v.extrema()
+        min_u, max_u = d.u.extrema() or (u.low, u.high)
+        min_v, max_v = d.v.extrema() or (v.low, v.high)
         u2, grad_v2 = u.square(d.u.mass), v.square(d.v.stiffness)
-        negative = np.minimum(d.u.now.values, 0)
+        negative = np.minimum(d.u.now.values, 0) if min_u < 0 else None
         energy = np.array([u2 + d.model.weight * grad_v2, volume * u.mean**2]) / 2
         if self._density:
             energy = np.array([d.model.weight * grad_v2, self._density.scalar()]) / 2
@@ -142,7 +143,9 @@ class Diagnostics:
             "energy": energy.sum(),
             "dist_u_gradv": u2 + volume * (u.mean - self.m0) ** 2 + grad_v2,
             "dist_v": v.square(d.v.mass) + volume * (v.mean - d.model.steady_signal(self.m0)) ** 2,
-            "negative_part": ranks.dot(negative, d.u.mass(negative)) if min_u < 0 else 0.0,
+            "negative_part": ranks.dot(negative, d.u.mass(negative))
+            if negative is not None
+            else 0.0,
             "grad_v": grad_v2,
             "laplacian_v": sample["laplacian_v"].square(d.v.own_mass),
             "signal": volume * v.mean,

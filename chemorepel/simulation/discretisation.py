@@ -8,7 +8,7 @@ import ufl
 
 from chemorepel.runtime.backend import fd
 from chemorepel.runtime.errors import InputError
-from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Step
+from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Scheme, Step
 from chemorepel.schemes.edges import cell_edges
 from chemorepel.simulation import boundary, geometry
 from chemorepel.simulation.parameters import Parameters
@@ -55,11 +55,11 @@ class Unknown:
         degree = self.field.degree
         return fd.Function(fd.FunctionSpace(self.space.mesh(), "CG", degree, variant="equispaced"))
 
-    def extrema(self) -> tuple[float, float]:
-        """The least and the greatest value at equispaced nodes."""
-        values = self.now.values
-        if self.field.degree > _EQUISPACED_UP_TO:
-            values = self._equispaced.interpolate(self.now.function).dat.data_ro
+    def extrema(self) -> tuple[float, float] | None:
+        """The least and the greatest value at equispaced nodes; None if the space's own are so."""
+        if self.field.degree <= _EQUISPACED_UP_TO:
+            return None
+        values = self._equispaced.interpolate(self.now.function).dat.data_ro
         return self._ranks.min(values), self._ranks.max(values)
 
     @cached_property
@@ -149,7 +149,9 @@ class Discretisation:
                 unknown.field.positive and euler,
             )
             if name == "u":
-                equation.resolution, equation.update = self.scheme.resolution, self.scheme.update
+                equation.update = self.scheme.update
+                if type(self.scheme).resolution is not Scheme.resolution:
+                    equation.resolution = self.scheme.resolution
             result.append(equation)
         return result
 

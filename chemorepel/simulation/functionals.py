@@ -1,6 +1,5 @@
 """Evaluating a scheme's functionals every step: by a matrix where one is quadratic."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,13 +29,12 @@ class Centred:
     def __init__(self, values: np.ndarray, weights: np.ndarray | None, ranks: Ranks) -> None:
         self.mean = 0.0 if weights is None else ranks.dot(weights, values)
         self.rest = values - self.mean
+        self.low, self.high = ranks.min(values), ranks.max(values)
+        self.size = max(self.high, -self.low)
+        self.spread = max(self.high - self.mean, self.mean - self.low)
         self._ranks = ranks
         self._products: dict[Operator, np.ndarray] = {}
-
-    @cached_property
-    def spread(self) -> float:
-        """The largest |x̂ᵢ|."""
-        return self._ranks.max(np.abs(self.rest))
+        self._squares: dict[Operator, float] = {}
 
     def times(self, operator: Operator) -> np.ndarray:
         if operator not in self._products:
@@ -45,7 +43,9 @@ class Centred:
 
     def square(self, operator: Operator) -> float:
         """x̂ᵀAx̂."""
-        return self._ranks.dot(self.rest, self.times(operator))
+        if operator not in self._squares:
+            self._squares[operator] = self._ranks.dot(self.rest, self.times(operator))
+        return self._squares[operator]
 
 
 Sample = dict[str, Centred]  # of one state, by the fields' names
@@ -88,8 +88,8 @@ class Square:
         self._sums = operator(np.ones_like(diagonal))
         if ranks.max(np.abs(self._sums)) < 1e-13 * ranks.max(diagonal):
             self._sums[:] = 0  # constants are in the kernel, and this is round-off
-        self._total = ranks.sum(self._sums.sum())
-        self._trace = ranks.sum(np.abs(diagonal).sum())
+        self._total = float(ranks.sum(self._sums.sum()))
+        self._trace = ranks.total(diagonal)
 
     @classmethod
     def of(cls, form: ufl.Form, field: Quantity) -> "Square":
@@ -108,7 +108,7 @@ class Square:
 
     def sensitivity(self, sample: Sample, error: float) -> float:
         """What an error of this size in every nodal value can do to Q(x̂)."""
-        slope = self._ranks.sum(np.abs(sample[self.name].times(self.operator)).sum())
+        slope = self._ranks.total(sample[self.name].times(self.operator))
         return 2 * abs(self.factor) * error * (slope + error * self._trace)
 
     def rounding(self, sample: Sample) -> float:
@@ -116,15 +116,21 @@ class Square:
         return 4e-16 * abs(self.factor) * self._trace * sample[self.name].spread ** 2
 
     def increments(
-        self, start: Sample, stages: list[Sample], end: Sample, gram: np.ndarray
-    ) -> np.ndarray:
-        """Q(x̂_end) − Q(x̂_start), and Σ gᵢⱼ Q(x̂ᵢ − x̂_start, x̂ⱼ − x̂_start), free of cancellation."""
+        self, start: Sample, stages: list[Sample], end: Sample, gram: list[list[float]]
+    ) -> tuple[float, float]:
+        """Q(x̂_end) − Q(x̂_start), and Σ gᵢⱼ Q(x̂ᵢ − x̂_start, x̂ⱼ − x̂_start), with no cancellation."""
         a, dot, first, last = self.operator, self._ranks.dot, start[self.name], end[self.name]
-        moves = [stage[self.name].rest - first.rest for stage in stages]
-        images = [stage[self.name].times(a) - first.times(a) for stage in stages]
-        numerical = sum(g * dot(moves[i], images[j]) for (i, j), g in np.ndenumerate(gram))
-        change = dot(last.rest - first.rest, last.times(a) + first.times(a))
-        return self.factor * np.array([change, numerical])
+        numerical = 0.0
+        for row, stage in zip(gram, stages, strict=True):
+            move = stage[self.name].rest - first.rest
+            before = dot(move, first.times(a))
+            for g, other in zip(row, stages, strict=True):
+                now = dot(move, other[self.name].times(a))
+                numerical += g * (now - before)
+        if last is not stages[-1][self.name]:
+            move = last.rest - first.rest
+            before, now = dot(move, first.times(a)), dot(move, last.times(a))
+        return self.factor * (now + before), self.factor * numerical
 
 
 class Functional:

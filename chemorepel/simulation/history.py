@@ -20,6 +20,7 @@ class History:
         self._places = {name: n for n, name in enumerate(columns)}
         self._values = np.empty((0, len(columns))) if values is None else values
         self._count = len(self._values)
+        self._orders: dict[tuple[str, ...], np.ndarray] = {}
 
     @property
     def columns(self) -> list[str]:
@@ -33,12 +34,16 @@ class History:
         return self._count
 
     def append(self, row: dict[str, float]) -> None:
-        places = [self._places.setdefault(name, len(self._places)) for name in row]
+        names = tuple(row)
+        if names not in self._orders:
+            self._orders[names] = np.array(
+                [self._places.setdefault(n, len(self._places)) for n in row]
+            )
         rows, columns = self._values.shape
         if self._count == rows or len(self._places) > columns:
             more = (0, (64 + rows // 2) * (self._count == rows)), (0, len(self._places) - columns)
             self._values = np.pad(self._values, more, constant_values=np.nan)
-        self._values[self._count, places] = list(row.values())
+        self._values[self._count, self._orders[names]] = list(row.values())
         self._count += 1
 
     def table(self) -> pd.DataFrame:

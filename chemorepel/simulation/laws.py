@@ -45,6 +45,7 @@ class Laws:
         self.energy, self.dissipation, self._production, *self._entropy = (
             Functional(form, fields, varying) for form in forms
         )
+        self._gram, self._gain = tableau.gram.tolist(), float(np.abs(tableau.shares).max())
         self._u = next(field for field in fields if field.name == "u")
         self._of_u = [square for square in self.energy.squares if square.name == "u"]
         # The projection is the nearest point in this inner product.
@@ -102,18 +103,20 @@ class Laws:
     ) -> Row:
         """The columns that need a whole step. `samples` and `rows` are of its start and end."""
         (start, end), (last, row), k, tableau = samples, rows, move.k, self._tableau
-        dissipation, production, entropy_rate = tableau.b @ [stage[1:4] for stage in stages]
+        rates = [(*stage[1:4], stage.sample["v"].mean) for stage in stages]
+        dissipation, production, entropy_rate, signal = tableau.b.dot(rates).tolist()
         inner, squares = [stage.sample for stage in stages], self.energy.squares
         errors = _errors([start, *inner], move.stages)
 
-        def increments(square: Square) -> np.ndarray:
-            return square.increments(start, inner, end, tableau.gram) / k
-
-        terms = {square: increments(square) for square in squares}
-        change, numerical = sum(terms.values(), np.zeros(2))
+        terms = {square: square.increments(start, inner, end, self._gram) for square in squares}
+        change, numerical = (sum(term[n] for term in terms.values()) / k for n in (0, 1))
+        unlumping = sum(
+            sum(l2.increments(start, inner, end, self._gram)) - sum(terms[own])
+            for own, l2 in self._unlumped
+        )
         numerical += self._projected(move, end) / k
-        in_energy = sum(q.sensitivity(s, errors[q.name]) for q in squares for s in inner)
-        noise = in_energy * np.abs(tableau.shares).max() / k
+        in_energy = sum(q.sensitivity(s, errors.get(q.name, 0.0)) for q in squares for s in inner)
+        noise = in_energy * self._gain / k
         noise += self._noise_of_rate(inner[-1], errors, dissipation)
         if self._gradients:
             # The rest's change and what the method dissipates of it add up to Σ bᵢ E′(Yᵢ)Kᵢ.
@@ -130,17 +133,16 @@ class Laws:
         result = {
             "dissipation": dissipation,
             "production": production,
-            "signal_loss": self._decay * (tableau.b @ [sample["v"].mean for sample in inner]),
+            "signal_loss": self._decay * signal,
             "noise_u": errors["u"],
             "noise_v": errors["v"],
             "noise_energy": in_energy + sum(q.rounding(s) for q in squares for s in samples),
-            "energy_law_l2": change + numerical + dissipation
-            + sum((increments(l2) - terms[own]).sum() for own, l2 in self._unlumped),
+            "energy_law_l2": change + numerical + dissipation + unlumping / k,
             **_defect("energy_law", [change, numerical, dissipation], noise, tested),
-        }  # fmt: skip
+        }
         result["energy_law_defect"] = abs(result["energy_law_defect"])
         if self._entropy:
-            relative = errors["u"] / max(_size(end["u"]), _size(start["u"]), _NOUGHT)
+            relative = errors["u"] / max(end["u"].size, start["u"].size, _NOUGHT)
             noise = 100 * relative * (abs(row["entropy"]) + abs(last["entropy"]) + abs(row["mass"]))
             parts = [(row["entropy"] - last["entropy"]) / k, entropy_rate]
             result |= _defect("entropy_law", parts, noise / k)
@@ -151,16 +153,16 @@ class Laws:
         d, model, result = self._d, self._d.model, np.zeros(3)
         for b, stage, rates in zip(self._tableau.b, move.stages, stages, strict=True):
             u, v = rates.sample["u"], rates.sample["v"]
-            drift = abs(model.chi) * _size(u) * self.roughest
+            drift = abs(model.chi) * u.size * self.roughest
             stiffness = max(model.d_u, model.d_v) * self.roughest + model.alpha
             for name, gradient in rates.gradients.items():
-                slope, whole = stage.slope[d.parts[name]], d.ranks.sum(np.abs(gradient).sum())
+                slope, whole = stage.slope[d.parts[name]], d.ranks.total(gradient)
                 leak = 0.0
                 if name == "u":  # as in the squares, a drift of the mass is left to its own check
                     mean = d.ranks.sum(gradient.sum()) / self._volume
                     gradient = gradient - mean * d.u.weights
                     leak = abs(mean * d.ranks.dot(d.u.weights, slope))
-                varying = d.ranks.sum(np.abs(gradient).sum())
+                varying = d.ranks.total(gradient)
                 noise = varying * (
                     errors[name] * (1 / stage.length + stiffness) + drift * errors["v"]
                 )
@@ -199,7 +201,7 @@ class Laws:
         error = _errors([sample], [stage])["v"]
         error += ROUND_OFF * d.ranks.max(np.abs(stage.old[d.parts["v"]]))
         rates = 1 / stage.length + model.alpha + model.d_v * self.roughest
-        sources = 10 * ROUND_OFF * d.ranks.sum(np.abs(source).sum())
+        sources = 10 * ROUND_OFF * d.ranks.total(source)
         noise = (v.spread + error) * (error * self._volume * rates + sources)
         result = _defect("signal_law", terms, noise)
         return result | {"signal_law_defect": abs(result["signal_law_defect"])}
@@ -212,7 +214,7 @@ class Laws:
 
     def _noise_of_rate(self, sample: Sample, errors: Row, dissipation: float) -> float:
         """By Cauchy–Schwarz, what these errors can do to D and to the terms that cancel."""
-        model, rough, size = self._d.model, self.roughest, _size(sample["u"])
+        model, rough, size = self._d.model, self.roughest, sample["u"].size
         gradient = errors["sigma"] if "sigma" in errors else errors["v"] * math.sqrt(rough)
         flux = model.d_u * errors["u"] * math.sqrt(rough) + abs(model.chi) * size * gradient
         source = model.production(size + errors["u"]) - model.production(size)
@@ -223,19 +225,16 @@ class Laws:
         return 2 * math.sqrt(in_rate) * math.sqrt(abs(dissipation)) + in_rate + rounding
 
 
-def _size(field: Centred) -> float:
-    return abs(field.mean) + field.spread
-
-
 def _errors(samples: list[Sample], stages: list[Stage]) -> Row:
     """Each field's nodal error: its round-off, or what the solver saw that it cannot remove."""
     return {
         name: max(
             _NOUGHT,
-            *(ROUND_OFF * _size(sample[name]) for sample in samples),
+            *(ROUND_OFF * sample[name].size for sample in samples),
             *(10 * stage.noise.get(name, 0) for stage in stages),  # it is one draw of the noise
         )
         for name in samples[0]
+        if name != "laplacian_v"
     }
 
 

@@ -34,6 +34,8 @@ class Assembler:
         self._kernels: list[Callable[[], Any]] = []
         if form.ufl_domain().comm.size == 1:
             self._loops = self._assembler.parloops(self._tensor)
+            if self._rank == 1:
+                self._entries = self._tensor.dat.data.ravel()
             for loop in self._loops:
                 kernel = compile_global_kernel(loop.global_kernel, loop.comm)
                 self._kernels.append(partial(kernel, 0, loop.iterset.size, *loop.arglist))
@@ -53,12 +55,10 @@ class Assembler:
     def vector(self) -> np.ndarray:
         """This rank's entries of a linear form."""
         if not self._kernels:
-            self._assembler.assemble(tensor=self._tensor)
-        result = self._tensor.dat.data.ravel()
-        if self._kernels:
-            result.fill(0)
-            self._run()
-        return result
+            return self._assembler.assemble(tensor=self._tensor).dat.data.ravel()
+        self._entries.fill(0)
+        self._run()
+        return self._entries
 
     def matrix(self) -> PETSc.Mat:
         """The matrix of a bilinear form."""

@@ -20,7 +20,9 @@ class Constraint:
 
     def __init__(self, space: Any, normal_projectors: np.ndarray) -> None:
         self._d = d = normal_projectors.shape[1]
-        self._nodes = np.flatnonzero(normal_projectors.any(axis=(1, 2)))
+        held = normal_projectors.diagonal(axis1=1, axis2=2)
+        self._components = np.flatnonzero(held == 1)  # on sides parallel to the axes
+        self._nodes = np.flatnonzero(((held != 0) & (held != 1)).any(axis=1))
         tangential = np.eye(d) - normal_projectors
         self._tangential = tangential[self._nodes]
         comm = space.mesh().comm
@@ -28,8 +30,10 @@ class Constraint:
 
     def free(self, values: np.ndarray) -> np.ndarray:
         """Px, in place."""
-        nodal = values.reshape(-1, self._d)
-        nodal[self._nodes] = np.einsum("nab,nb->na", self._tangential, nodal[self._nodes])
+        values[self._components] = 0
+        if len(self._nodes):
+            nodal = values.reshape(-1, self._d)
+            nodal[self._nodes] = np.einsum("nab,nb->na", self._tangential, nodal[self._nodes])
         return values
 
     def rows(self, matrix: PETSc.Mat) -> None:

@@ -41,7 +41,7 @@ class Equation:
         self.variable, self.form, self.constraint = variable, form, constraint
         self.mass, self.l2, self.method, self.positive = mass, l2, method, positive
         self.load: np.ndarray | None = None
-        self.resolution: Callable[[np.ndarray], np.ndarray | float] = lambda values: np.inf
+        self.resolution: Callable[[np.ndarray], np.ndarray | float] | None = None
         self.update: Callable[[np.ndarray, np.ndarray], np.ndarray] = np.add
         self.block = variable.derivative(form)
         self.constant = not self.block.coefficients()

@@ -43,14 +43,13 @@ class Newton:
             system.iterations += 1
             residual = np.concatenate([e.residual() for e in system.equations])
             correction = -self._inverse(residual, rtol=1e-6)
-            change = np.array([system.ranks.max(np.abs(correction[p])) for p in system.parts])
+            change = system.largest(correction)
             x = system.moved(x, correction)
             system.set(x)
             if changes and not (change < np.min(changes, axis=0) / 2).any():
                 break
             changes.append(change)
-        size = system.scales(start)[1]
-        allowed = system.tol * np.array([system.ranks.max(size[p]) for p in system.parts])
+        allowed = system.tol * system.scales(start)[1]
         if (change <= allowed).all():
             return change
         system.set(start)  # the iteration is no better than the solution that it started from
@@ -94,7 +93,7 @@ class Newton:
                 self._linearise(inertia)
             assert self._inverse is not None
             correction = -self._inverse(residual, rtol=1e-6)
-            length = system.ranks.max(np.abs(correction) / size)
+            length = (system.largest(correction) / size).max()
             if not length < 100 * max(first, 1):
                 return False
             first = length if n == 0 else first

@@ -7,6 +7,7 @@ import numpy as np
 from chemorepel.solvers.ranks import Ranks
 
 _KEPT = 8
+_REVIEW = 4  # steps of one length between two choices of where to cut
 
 
 class Predictor:
@@ -15,7 +16,8 @@ class Predictor:
     def __init__(self, ranks: Ranks) -> None:
         self._ranks = ranks
         self._times: list[float] = []  # the newest first
-        self._count = 0
+        self._ages: tuple[float, ...] = ()
+        self._count = self._terms = 0
         self._values = np.empty(0)  # a ring
 
     def record(self, t: float, x: np.ndarray) -> None:
@@ -31,11 +33,13 @@ class Predictor:
             return 0.0
         unit = t - self._times[-1] or 1.0
         ages = tuple(round((t - time) / unit, 9) for time in self._times)
-        terms = _series(ages, self._count % _KEPT) @ self._values
-        sizes = self._ranks.sum(np.array([term.dot(term) for term in terms]))
-        # A term is the error that the series without it made in the last step.
-        least = int(np.argmin(sizes))
-        return terms[: len(terms) if least + 1 == len(terms) else least].sum(axis=0)
+        series = _series(ages, self._count % _KEPT)
+        if ages != self._ages or self._count % _REVIEW == 0:
+            sizes = self._ranks.sum(np.array([term.dot(term) for term in series @ self._values]))
+            # A term is the error that the series without it made in the last step.
+            least = int(np.argmin(sizes))
+            self._ages, self._terms = ages, len(sizes) if least + 1 == len(sizes) else least
+        return series[: self._terms].sum(axis=0) @ self._values
 
 
 @lru_cache(maxsize=64)

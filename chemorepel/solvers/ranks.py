@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.linalg.blas import dasum
 
 from chemorepel.runtime.backend import MPI
 
@@ -18,13 +19,17 @@ class Ranks:
         return local if self.serial else self.comm.allreduce(local)
 
     def dot(self, a: np.ndarray, b: np.ndarray) -> float:
-        return float(self.sum(a.dot(b)))
+        return float(a.dot(b) if self.serial else self.comm.allreduce(a.dot(b)))
+
+    def total(self, values: np.ndarray) -> float:
+        """The sum of the absolute values."""
+        return float(self.sum(dasum(values) if len(values) else 0.0))
 
     def max(self, values: np.ndarray) -> float:
         """The largest entry; NaN on every rank if there is one on any."""
-        local = values.max(initial=-np.inf)
+        local = np.maximum.reduce(values, None, initial=-np.inf)
         return float(local if self.serial else np.max(self.comm.allgather(local)))
 
     def min(self, values: np.ndarray) -> float:
-        local = values.min(initial=np.inf)
+        local = np.minimum.reduce(values, None, initial=np.inf)
         return float(local if self.serial else np.min(self.comm.allgather(local)))

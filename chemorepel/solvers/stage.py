@@ -1,6 +1,7 @@
 """One implicit stage: which method is tried when, and what counts as solved."""
 
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -68,11 +69,14 @@ class StageSolver:
                 system.set(self._share(system, guess))
                 solved = solved and (sweeps.solve() or self._newton(system).solve(length))
                 solved = solved and self._finish(system, exact)
-        result = self._all.get()
-        return result if solved and self.ranks.max(np.abs(result)) < np.inf else None
+            result = self._all.get()
+            return result if solved and self.ranks.dot(result, result) < np.inf else None
 
     def _share(self, system: System, x: np.ndarray) -> np.ndarray:
-        return np.concatenate([x[self._parts[equation]] for equation in system.equations])
+        parts = [self._parts[equation] for equation in system.equations]
+        if all(a.stop == b.start for a, b in pairwise(parts)):
+            return x[parts[0].start : parts[-1].stop]
+        return np.concatenate([x[part] for part in parts])
 
     def _newton(self, system: System) -> Newton:
         if system not in self._newtons:
@@ -100,10 +104,12 @@ class StageSolver:
 
     def _tamed(self, start: np.ndarray, guess: np.ndarray) -> np.ndarray:
         """The guess, except that a node that would move far is left to `Equation.update`."""
-        far = np.abs(guess - start) > 0.5 * self._system.resolution(start)
-        return (
-            np.where(far, self._system.moved(start, guess - start), guess) if far.any() else guess
-        )
+        system = self._system
+        if not system.resolved:
+            return guess
+        change = guess - start
+        far = np.abs(change) > 0.5 * system.nodal(np.full(len(system.parts), np.inf), start)
+        return np.where(far, system.moved(start, change), guess) if far.any() else guess
 
     def _finish(self, system: System, exact: bool) -> bool:
         """Polish a solution if that is asked for, and see to `Field.positive`."""

@@ -59,8 +59,7 @@ class Sweeps:
 
     def _stale(self, x: np.ndarray, size: np.ndarray) -> bool:
         system = self._system
-        scale = np.minimum(size, system.resolution(x))
-        return system.ranks.max(np.abs(x - self._linearised_at) / scale) > 0.05
+        return system.ranks.max(np.abs(x - self._linearised_at) / system.nodal(size, x)) > 0.05
 
     def _mixed(self, images: np.ndarray, changes: np.ndarray) -> np.ndarray:
         """The affine combination of the last results whose correction is predicted least."""

@@ -18,12 +18,15 @@ class Variable:
         self.function = fd.Function(space, name=name)
         self.values = self.function.dat.data_ro.ravel()  # a read-only view; change it with `set`
         self._corners: Any = None
+        # One rank has no halos to keep track of, which costs PyOP2 more than the copy does.
+        self._alone = self.function.dat.data.ravel() if space.mesh().comm.size == 1 else None
 
     def set(self, values: np.ndarray) -> None:
-        self.function.dat.data_wo.ravel()[:] = values
+        dat = self.function.dat
+        (dat.data_wo.ravel() if self._alone is None else self._alone)[:] = values
         if self._corners is not None:
-            nodal = self.function.dat.data_ro_with_halos
-            nodal.take(self._gather, out=self._corners.dat.data_wo_with_halos, mode="clip")
+            nodal = dat.data_ro_with_halos if self._alone is None else self._alone
+            nodal.take(self._gather, out=self._at_corners, mode="clip")
 
     def corners(self) -> Any:
         """A cellwise constant vector of the values at the cell's vertices.
@@ -34,6 +37,7 @@ class Variable:
             nodes = self.space.cell_node_map().values_with_halo
             cellwise = fd.VectorFunctionSpace(self.space.mesh(), "DG", 0, dim=nodes.shape[1])
             self._corners = fd.Function(cellwise)
+            self._at_corners = self._corners.dat.data_wo_with_halos  # every cell is filled here
             self._gather = np.empty(nodes.shape, np.intp)
             self._gather[cellwise.cell_node_map().values_with_halo[:, 0]] = nodes
             self.set(self.values.copy())

@@ -53,7 +53,9 @@ class Stepper:
         """The step from `start` at time t, or None if a stage is not solved."""
         tableau, near = self._tableau, start
         stages: list[Stage] = []
-        for row, c, slopes in zip(tableau.a, tableau.c, self._slopes, strict=True):
+        for row, c, slopes in zip(
+            tableau.a.tolist(), tableau.c.tolist(), self._slopes, strict=True
+        ):
             old = sum((k * a * stage.slope for a, stage in zip(row, stages, strict=False)), start)
             time, length = t + c * k, row[len(stages)] * k
             self._pose(time, length, old)

@@ -1,5 +1,6 @@
 """The checks of one run, from its history."""
 
+import math
 from collections.abc import Iterator
 from itertools import accumulate
 from typing import Any, NamedTuple
@@ -70,7 +71,7 @@ def rises(energy: pd.Series) -> pd.Series:
 
 def mass_scale(mass: float, negative_part: float, volume: float) -> float:
     """What a drift is relative to. Data without mass leave only a u of both signs for that."""
-    return float(np.maximum(abs(mass), np.sqrt(volume * negative_part) / 100))
+    return max(abs(mass), math.sqrt(volume * abs(negative_part)) / 100)
 
 
 def balance(h: Any, before: Any, volume: float, alpha: float) -> tuple[Any, Any]:
