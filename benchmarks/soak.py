@@ -85,8 +85,11 @@ def _extended(
 
 def outcome(options: dict[str, Any]) -> tuple[str, list[str], list[str]]:
     """A run's status, the proved checks that fail, and those that are inconclusive."""
-    with warnings.catch_warnings(action="ignore"):
-        run = chemorepel.simulate(**options)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            run = chemorepel.simulate(**options)
+    except Exception as error:
+        return "crashed", [repr(error)], []
     proved = run.checks[run.checks["kind"] == "proved"]
     failed, open_ = (
         list(proved["check"][proved["verdict"] == v]) for v in ("fail", "inconclusive")

@@ -84,6 +84,6 @@ class Adaptive:
         earlier, span = (self.slope, last.c) if first is last else (first.slope, last.c - first.c)
         assert earlier is not None
         error = (last.slope - earlier) * (move.k / 2 / span)
-        local = [[w @ x[part] ** 2 for x in (error, start, move.end)] for part, w in self._norms]
+        local = [[w @ x[part] ** 2 for x in (error, start, last.new)] for part, w in self._norms]
         squares = self._ranks.sum(np.array(local))
         return math.sqrt(np.max(squares[:, 0] / (squares[:, 1:].max(axis=1) + 1e-200)))
