@@ -33,20 +33,25 @@ class Unknown:
         self.test, self._trial = fd.TestFunction(space), fd.TrialFunction(space)
         self.constraint: Constraint | None = None
         self._lumped = lumped
+        self.twin: Unknown | None = None  # a field of the same kind, which lends its matrices
 
     @cached_property
     def mass(self) -> Operator:
+        if self.twin:
+            return self.twin.mass
         return Operator(assembly.matrix(ufl.inner(self._trial, self.test) * ufl.dx))
 
     @cached_property
     def own_mass(self) -> Operator:
         """The inner product of the field's time derivative."""
-        if not self.field.lumped:
-            return self.mass
+        if self.twin or not self.field.lumped:
+            return self.twin.own_mass if self.twin else self.mass
         return Operator(assembly.matrix(ufl.inner(self._trial, self.test) * self._lumped))
 
     @cached_property
     def stiffness(self) -> Operator:
+        if self.twin:
+            return self.twin.stiffness
         form = ufl.inner(ufl.grad(self._trial), ufl.grad(self.test)) * ufl.dx
         return Operator(assembly.matrix(form))
 
@@ -83,6 +88,7 @@ class Discretisation:
             space = make(self.mesh, "CG", field.degree, variant=nodes)
             self.unknowns[name] = Unknown(space, name, field, lumped, self.ranks)
         self.u, self.v, sigma = self.unknowns["u"], self.unknowns["v"], self.unknowns.get("sigma")
+        self.v.twin = self.u if self.u.field == self.v.field else None
         notes, self.bend = list(parameters.notes), 0.0
         if sigma:
             projectors, self.bend, corner = boundary.survey(sigma.space, self.scheme.name)

@@ -15,7 +15,7 @@ from chemorepel.simulation.parameters import Parameters
 from chemorepel.solvers import assembly
 from chemorepel.solvers.linear import Inverse, Method
 
-_POINTS_AT_ONCE = 30_000  # so that a formula's intermediate values stay in the cache
+_POINTS_AT_ONCE = 60_000
 
 
 def set_initial_values(d: Discretisation, parameters: Parameters) -> None:
