@@ -14,14 +14,7 @@ from chemorepel.simulation.laws import ROUND_OFF, Laws, Row
 from chemorepel.solvers.assembly import Assembler
 from chemorepel.stepping.stepper import Move
 from chemorepel.stepping.tableaux import Tableau
-from chemorepel.verification.checks import (
-    BALANCE_LIMIT,
-    LAW_LIMIT,
-    LAWS,
-    MASS_LIMIT,
-    balance,
-    mass_scale,
-)
+from chemorepel.verification import checks
 
 _NOW_AND_THEN = 50  # steps between measures that cost a kernel and say much the same each time
 
@@ -96,22 +89,16 @@ class Diagnostics:
         return row | extra | laws.step(move, stages, (start.sample, end), (start.row, row))
 
     def strains(self, row: Row) -> Row:
-        """For each equality, the defect of the step with this row over what is allowed."""
-        before, mass, alpha = self._start.row, self.m0 * self.volume, self._d.model.alpha
-        size = mass_scale(mass, row["negative_part"], self.volume) + 1e-300
-        # A drift must not add up to the limit, nor pass for a rise of the energy.
-        allowed = MASS_LIMIT / (30 if abs(row["mass"] - mass) < MASS_LIMIT * size / 3 else 3000)
-        return {
-            "mass": abs(row["mass"] - before["mass"]) / size / allowed,
-            "signal_balance": balance(row, before["signal"], self.volume, alpha)[0] / BALANCE_LIMIT,
-            **{name: row.get(f"{name}_defect", 0) / LAW_LIMIT for name in LAWS},
-        }
+        """As `checks.strains`, of the step with this row."""
+        return checks.strains(row, self._start.row, self.m0, self.volume, self._d.model)
 
     def _sample(self, t: float, stage: int) -> Sample:
         """Of the present state, with Δₕv brought up to date."""
         sample = {field.name: field.sample() for field in self._fields}
         self._d.laplacian_v.set(self._laplacian(sample["v"], t, stage))
-        return sample | {"laplacian_v": self._laplacian_v.sample()}
+        laplacian = self._laplacian_v.sample()
+        laplacian.products[self._d.v.own_mass] = -sample["v"].times(self._d.v.stiffness)
+        return sample | {"laplacian_v": laplacian}
 
     def _end(self, move: Move, stages: list[Sample]) -> Sample:
         """Put the fields at the step's end. Δₕv is linear in v, and follows from the stages."""
@@ -129,7 +116,10 @@ class Diagnostics:
         min_u, max_u = d.u.extrema() or (u.low, u.high)
         min_v, max_v = d.v.extrema() or (v.low, v.high)
         u2, grad_v2 = u.square(d.u.mass), v.square(d.v.stiffness)
-        negative = np.minimum(d.u.now.values, 0) if min_u < 0 else None
+        negative = 0.0
+        if min_u < 0:
+            below = np.minimum(d.u.now.values, 0)
+            negative = ranks.dot(below, d.u.mass(below))
         energy = np.array([u2 + d.model.weight * grad_v2, volume * u.mean**2]) / 2
         if self._density:
             energy = np.array([d.model.weight * grad_v2, self._density.scalar()]) / 2
@@ -143,9 +133,7 @@ class Diagnostics:
             "energy": energy.sum(),
             "dist_u_gradv": u2 + volume * (u.mean - self.m0) ** 2 + grad_v2,
             "dist_v": v.square(d.v.mass) + volume * (v.mean - d.model.steady_signal(self.m0)) ** 2,
-            "negative_part": ranks.dot(negative, d.u.mass(negative))
-            if negative is not None
-            else 0.0,
+            "negative_part": negative,
             "grad_v": grad_v2,
             "laplacian_v": sample["laplacian_v"].square(d.v.own_mass),
             "signal": volume * v.mean,
@@ -160,7 +148,6 @@ class Diagnostics:
         """The width at half height, in node spacings, of the parabola at the maximum of u."""
         ranks = self._d.ranks
         top = u.rest == ranks.max(u.rest)
-        drop = ranks.max(
-            u.times(self._d.u.stiffness)[top] / self._diagonal[top]
-        )  # to its neighbours
+        above_neighbours = u.times(self._d.u.stiffness)[top] / self._diagonal[top]
+        drop = ranks.max(above_neighbours)
         return math.sqrt(2 * height / drop) if drop > 1e-12 * height else math.inf

@@ -11,14 +11,13 @@ from typing import Any
 import numpy as np
 
 from chemorepel import __version__
-from chemorepel.problem import data
 from chemorepel.report.runs import Run, save_run
 from chemorepel.runtime import files
-from chemorepel.runtime.backend import MPI, PETSc
-from chemorepel.runtime.errors import InputError
+from chemorepel.runtime.backend import PETSc
 from chemorepel.runtime.progress import progress_bar
 from chemorepel.runtime.signals import Interruptions
 from chemorepel.simulation import checkpoints
+from chemorepel.simulation.agreement import require_agreement
 from chemorepel.simulation.history import History
 from chemorepel.simulation.initial import hand_over
 from chemorepel.simulation.loop import Simulation
@@ -39,11 +38,11 @@ def execute(
     write: bool = True,
 ) -> Run:
     """Make a run and judge it. It saves its state in the folder, and with `write` its files too."""
-    _require_agreement(parameters)
+    require_agreement(parameters)
     saved = checkpoints.find(folder, parameters.record()) if folder and resume else None
     execution = _Execution(parameters, folder, write, saved, callback)
     if resume and write and not saved:
-        execution.warn(f"{folder} holds no state yet, so the run starts at step 0")
+        execution.warn(f"{folder} holds no state yet, so the run starts at step 0", keep=False)
     with Interruptions() as signals:
         execution.advance(signals, progress)
         if write or execution.signal:
@@ -79,8 +78,8 @@ class _Execution:
         self.leader, self._stopped, self._steps = d.ranks.comm.rank == 0, False, 0
         self.signal = 0
         self.error: Exception | None = None
-        self._warnings = [d.warning] * bool(d.warning)
-        self.warn(*self._warnings)
+        self._warnings: list[str] = []
+        self.warn(d.warning)
         self._history, self._resolved = saved.history if saved else History(), True
         if saved:
             for values in saved.history.values if d.model.chi < 0 else ():
@@ -90,8 +89,10 @@ class _Execution:
         self._snapshots = Snapshots(d, drawn, saved.t if saved else None)
         self._checkpoints = folder and checkpoints.Checkpoints(folder, d, parameters.record())
 
-    def warn(self, *texts: str) -> None:
-        for text in texts if self.leader else ():
+    def warn(self, text: str, keep: bool = True) -> None:
+        """Say it, if there is a text, and keep it for run.json."""
+        self._warnings += [text] if text and keep else []
+        if text and self.leader:
             warnings.warn(text, stacklevel=5)
 
     def advance(self, signals: Interruptions, progress: bool) -> None:
@@ -118,11 +119,8 @@ class _Execution:
                 if at.step == len(self._history):  # a resumed run has its first row already
                     self._keep(row)
                 bar.update(round(scale * at.t) - bar.n)
-                flags = (
-                    signals.number,
-                    self._stopped,
-                    bool(self._checkpoints and self._checkpoints.due),
-                )
+                due = bool(self._checkpoints and self._checkpoints.due)
+                flags = signals.number, self._stopped, due
                 if not ranks.serial:
                     flags = np.max(ranks.comm.allgather(flags), axis=0).tolist()
                 self.signal, self._stopped, due = flags
@@ -135,7 +133,7 @@ class _Execution:
         self._d.set(at.state)
 
     def _keep(self, row: dict[str, float]) -> None:
-        step, t, _, _, _ = self._simulation.at
+        step, t, *_ = self._simulation.at
         self._history.append(row)
         if self._simulation.control.is_snapshot(step, t):
             self._snapshots.take(t)
@@ -153,11 +151,10 @@ class _Execution:
     def _watch_peak(self, row: dict[str, float]) -> None:
         if self._resolved and row.get("peak_cells", np.inf) < _LEAST_PEAK_CELLS:
             self._resolved = False
-            self._warnings.append(
+            self.warn(
                 f"the peak of u is under {_LEAST_PEAK_CELLS} cells wide at t = {row['t']:.4g}, so "
                 "from then on it is not resolved; that time, and what follows, depend on the mesh"
             )
-            self.warn(self._warnings[-1])
 
     def _taken(self) -> dict[str, np.ndarray]:
         arrays = self._snapshots.arrays()
@@ -190,11 +187,9 @@ class _Execution:
             found = compare(d, p, t, arrays["points"])
             history.loc[step, list(found.errors)] = list(found.errors.values())
             self._facts, arrays = self._facts | found.facts, arrays | found.arrays
-            self._warnings += [found.warning] * bool(found.warning)
-            self.warn(*[found.warning] * bool(found.warning))
+            self.warn(found.warning)
         if unused := ", ".join(sorted(set(d.method.options) - d.method.used)):
-            self._warnings.append(f"petsc_options: no solver read {unused}; check the spelling")
-            self.warn(self._warnings[-1])
+            self.warn(f"petsc_options: no solver read {unused}; check the spelling")
         info = {
             "format": files.FORMAT,
             "status": status,
@@ -215,22 +210,3 @@ class _Execution:
             },
         }
         return Run(history, judge(history, info), info, arrays, hand_over(self._fields))
-
-
-def _require_agreement(parameters: Parameters) -> None:
-    """The ranks that share a mesh make one run, so they must all ask for the same."""
-    comm = getattr(getattr(parameters.domain, "mesh", None), "comm", MPI.COMM_WORLD)
-    if comm.size == 1:
-        return
-    record, points = parameters.record(), parameters.domain.samples()
-    for name in ("u0", "v0"):
-        given = getattr(parameters, name)
-        if record[name] == "<Python function>":
-            first, second = (data.values(given, points) for _ in range(2))
-            record[name] = first.tobytes() if (first == second).all() else "random"
-    records = comm.allgather({key: repr(value) for key, value in record.items()})
-    if keys := sorted({key for other in records for key, _ in other.items() ^ records[0].items()}):
-        raise InputError(
-            f"the MPI ranks share one run, but differ in {', '.join(keys)}; give all the same "
-            "arguments, or each a Firedrake mesh on COMM_SELF"
-        )

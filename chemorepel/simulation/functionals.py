@@ -33,13 +33,13 @@ class Centred:
         self.size = max(self.high, -self.low)
         self.spread = max(self.high - self.mean, self.mean - self.low)
         self._ranks = ranks
-        self._products: dict[Operator, np.ndarray] = {}
+        self.products: dict[Operator, np.ndarray] = {}
         self._squares: dict[Operator, float] = {}
 
     def times(self, operator: Operator) -> np.ndarray:
-        if operator not in self._products:
-            self._products[operator] = operator(self.rest)
-        return self._products[operator]
+        if operator not in self.products:
+            self.products[operator] = operator(self.rest)
+        return self.products[operator]
 
     def square(self, operator: Operator) -> float:
         """x̂ᵀAx̂."""

@@ -13,9 +13,8 @@ from chemorepel.simulation.functionals import Centred, Functional, Quantity, Sam
 from chemorepel.solvers.assembly import Assembler
 from chemorepel.stepping.stepper import Move, Stage
 from chemorepel.stepping.tableaux import Tableau
-from chemorepel.verification.checks import LAW_LIMIT
+from chemorepel.verification.checks import LAW_LIMIT, Row
 
-Row = dict[str, float]
 ROUND_OFF = 1e-15  # of a nodal value, relative to the largest
 _NOUGHT = 1e-110  # the solvers take less for zero, so that no square underflows
 

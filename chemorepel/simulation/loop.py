@@ -97,9 +97,8 @@ class Simulation:
         control.rung, control.slope = self.at.rung, self.at.slope
         try:
             self.d.set(self.at.state)
-            yield self._diagnostics.row(self.at.step, self.at.t, None) | self._optimality(
-                self._first
-            )
+            row = self._diagnostics.row(self.at.step, self.at.t, None)
+            yield row | self._optimality(self._first)
             while not self.failure and (plan := control.plan(self.at.step, self.at.t)):
                 k, end = plan
                 if move := self._attempt(k):
@@ -114,12 +113,8 @@ class Simulation:
 
     def _attempt(self, k: float) -> Move | None:
         """A step that may be kept; or None, after which there is a shorter one or a `failure`."""
-        control, t, state, where = (
-            self.control,
-            self.at.t,
-            self.at.state,
-            f"step {self.at.step + 1}",
-        )
+        control, (step, t, state, *_) = self.control, self.at
+        where = f"step {step + 1}"
         unsolved = f"solver {self.parameters.solver} did not converge"
         if self._projection:
             unsolved += ", or u could not be projected,"
@@ -127,14 +122,12 @@ class Simulation:
             move = self._stepper.attempt(t, k, state)
             self.failure = "" if move else f"{unsolved} at {where}; try a smaller k"
             return move
-        if (
-            self.at.step == 0 and len(self._tableau.b) == 1
-        ):  # one stage has no slope to compare with
+        if step == 0 and len(self._tableau.b) == 1:  # one stage has no slope to compare with
             probe = self._stepper.attempt(t, k / 1000, state)
             control.slope = probe.stages[0].slope if probe else np.zeros_like(state)
         move = self._stepper.attempt(t, k, state)
         if control.accepts(move, k, state):
-            if self.at.step < MAX_STEPS:
+            if step < MAX_STEPS:
                 return move
             self.failure = f"t = {t:.6g} took the limit of {MAX_STEPS:,} steps; raise time_tol"
         elif control.collapsed(t):

@@ -20,7 +20,8 @@ PROJECTION_LIMIT = 1e-10
 ROUND_OFF_MARGIN = 1e4  # a squared distance under this many `round_off`s is noise
 _TINY = 1e-300
 
-LAWS = {
+Row = dict[str, float]
+_LAWS = {
     "energy_law": "relative defect of the scheme's energy equality",
     "signal_law": "relative defect of the equation of v, tested with v̂",
     "entropy_law": "relative left side of the entropy inequality",
@@ -69,12 +70,12 @@ def rises(energy: pd.Series) -> pd.Series:
     return (energy.diff() / (energy.shift().abs() + _TINY)).iloc[1:]
 
 
-def mass_scale(mass: float, negative_part: float, volume: float) -> float:
+def _mass_scale(mass: float, negative_part: float, volume: float) -> float:
     """What a drift is relative to. Data without mass leave only a u of both signs for that."""
     return max(abs(mass), math.sqrt(volume * abs(negative_part)) / 100)
 
 
-def balance(h: Any, before: Any, volume: float, alpha: float) -> tuple[Any, Any]:
+def _balance(h: Any, before: Any, volume: float, alpha: float) -> tuple[Any, Any]:
     """The signal balance's relative defect, and whether it shows; for one row or for columns.
 
     In a short step ∫v all but cancels, so it counts for at most 1,000 times the other terms.
@@ -86,6 +87,18 @@ def balance(h: Any, before: Any, volume: float, alpha: float) -> tuple[Any, Any]
     return defect / (size + noise / BALANCE_LIMIT + _TINY), noise < BALANCE_LIMIT * size
 
 
+def strains(row: Row, before: Row, m0: float, volume: float, model: Model) -> Row:
+    """For each equality, the defect of one step over what is allowed."""
+    size = _mass_scale(m0 * volume, row["negative_part"], volume) + _TINY
+    # A drift must not add up to the limit, nor pass for a rise of the energy.
+    near = abs(row["mass"] - m0 * volume) > MASS_LIMIT * size / 3
+    return {
+        "mass": abs(row["mass"] - before["mass"]) / size / MASS_LIMIT * (3000 if near else 30),
+        "signal_balance": _balance(row, before["signal"], volume, model.alpha)[0] / BALANCE_LIMIT,
+        **{name: row.get(f"{name}_defect", 0) / LAW_LIMIT for name in _LAWS},
+    }
+
+
 def _measures(history: pd.DataFrame, info: dict[str, Any], model: Model) -> Iterator[Measure]:
     h, facts = history.set_index("step", drop=False), info["facts"]
     # Release 1 stored none of these.
@@ -93,7 +106,7 @@ def _measures(history: pd.DataFrame, info: dict[str, Any], model: Model) -> Iter
     missing |= {f"noise_{f}": 1e-15 * h[f"max_{f}"].abs().fillna(0) for f in "uv"}
     h = h.assign(**{column: values for column, values in missing.items() if column not in h})
     yield _mass(h, facts["volume"])
-    defect, shows = balance(h, h["signal"].shift(), facts["volume"], model.alpha)
+    defect, shows = _balance(h, h["signal"].shift(), facts["volume"], model.alpha)
     meaning = f"relative defect of δ∫v + {'∫v = ∫u²' if model.is_paper else 'α∫v = β∫uᵖ'}"
     yield Measure("signal_balance", defect.iloc[1:], BALANCE_LIMIT, meaning, shows.any())
     yield _law("energy_law", h.iloc[1:])
@@ -118,7 +131,7 @@ def _measures(history: pd.DataFrame, info: dict[str, Any], model: Model) -> Iter
 
 def _mass(h: pd.DataFrame, volume: float) -> Measure:
     mass, errors = h["mass"].iloc[0], h["noise_u"].fillna(0)
-    size = mass_scale(mass, h["negative_part"].max(), volume)
+    size = _mass_scale(mass, h["negative_part"].max(), volume)
     noise = volume * (errors.cummax() + errors.cumsum() / 10)
     drift = (h["mass"] - mass).abs() / (size + noise / MASS_LIMIT + _TINY)
     # A leak shows only once time has passed, or u has moved.
@@ -135,7 +148,7 @@ def _law(name: str, h: pd.DataFrame) -> Measure:
     bare = (defect * (1 + floor / LAW_LIMIT))[floor < np.inf]
     best = bare[floor <= max(10 * floor.min(), LAW_LIMIT)].abs()
     seen = (bare + floor <= LAW_LIMIT).any() or (len(best) > 0 and best.median() <= LAW_LIMIT)
-    return Measure(name, defect, LAW_LIMIT, LAWS[name], seen)
+    return Measure(name, defect, LAW_LIMIT, _LAWS[name], seen)
 
 
 def _energy(h: pd.DataFrame, kp: float) -> Iterator[Measure]:
