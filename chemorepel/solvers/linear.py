@@ -72,8 +72,13 @@ class Inverse:
     ) -> None:
         self.matrix, self._method = matrix, method
         self._x, self._b = matrix.createVecs()
-        self._ksp = PETSc.KSP().create(matrix.comm)
-        self._ksp.setOperators(matrix)
+        self._shape = symmetric, parts
+        self._build()
+
+    def _build(self) -> None:
+        (symmetric, parts), method, self._broken = self._shape, self._method, False
+        self._ksp = PETSc.KSP().create(self.matrix.comm)
+        self._ksp.setOperators(self.matrix)
         self._ksp.setOptionsPrefix(next(_PREFIXES))
         options = (
             self._krylov(symmetric, parts) if method.krylov else self._direct(symmetric, parts)
@@ -88,6 +93,8 @@ class Inverse:
 
     def __call__(self, b: np.ndarray, rtol: float = 1e-12) -> np.ndarray:
         """The solution, to `rtol` if the method iterates; NaN if the method breaks down."""
+        if self._broken:  # MUMPS does not recover from a singular matrix
+            self._build()
         self._b.array_w[:] = b
         size = 1.0
         if not self.exact:
@@ -99,6 +106,7 @@ class Inverse:
                 self._ksp.setTolerances(rtol=rtol)
         self._ksp.solve(self._b, self._x)
         solved = self._ksp.getConvergedReason() > 0
+        self._broken = self.exact and not solved
         if solved and self._method.options and not self.exact:  # they may ask for next to nothing
             misfit = self._b.duplicate()
             self.matrix.mult(self._x, misfit)

@@ -1,14 +1,17 @@
 """A correct run raises no alarm at any scale, and a wrong one never passes."""
 
-import dataclasses
-
 import numpy as np
+import pandas as pd
 import pytest
 import ufl
 
 from benchmarks import soak
 from chemorepel import Field, InputError, simulate
 from chemorepel.schemes import BUILT_IN, lookup
+from chemorepel.simulation.loop import Simulation
+from chemorepel.simulation.parameters import resolve
+from chemorepel.verification.checks import judge
+from chemorepel.verification.verdicts import broken
 
 pytestmark = pytest.mark.xdist_group("1d-3d")
 LINE = {"box": 1, "u0": "1.01 + cos(pi*x)", "v0": "9 - 8*cos(pi*x)"}
@@ -61,7 +64,9 @@ def test_a_bound_that_round_off_hides_is_inconclusive():
 
 
 def test_a_seeded_sweep_has_no_proved_fail():
-    outcomes = {seed: soak.outcome(soak.draw(seed, (1,), top=1)) for seed in range(40)}
+    outcomes = {
+        seed: soak.outcome(soak.draw(seed, (1,), 1, plain=seed % 4 > 0)) for seed in range(40)
+    }
     assert {seed: failed for seed, (_, failed, _) in outcomes.items() if failed} == {}
     assert sum(status == "finished" for status, _, _ in outcomes.values()) >= 38
     assert sum("energy_law" not in open_ for _, _, open_ in outcomes.values()) >= 15
@@ -87,56 +92,66 @@ def summands(e, s):
     return [e]
 
 
-def mutant_of(kind):
-    """The scheme with term number `term` taken `new` times as it is, and `old` times lagged."""
+def mutant_of(kind, weights):
+    """The scheme with a pair of constants for each term: its weight as it is, and lagged."""
 
-    @dataclasses.dataclass(frozen=True)
     class Mutant(kind):
-        name = "mutant"
-        term: int = -1
-        new: float = 1
-        old: float = 0
-
         def equations(self, s):
-            fields = [f for f in (s.u, s.v, s.sigma) if f is not None]
-            lag = {f: s.old(f) for f in fields}
-            if kind is not BUILT_IN["uv"]:
+            lag = {f: s.old(f) for f in (s.u, s.v, s.sigma) if f is not None}
+            if self.fields()["u"].lumped:
                 corners = s.edges[0]._corners
                 lag |= {corners(f): corners(s.old(f)) for f in (s.u, s.v)}
-            result, Mutant.count = {}, 0
-            for name, form in super().equations(s).items():
-                parts = []
-                for integral in form.integrals():
-                    for e in summands(integral.integrand(), s):
-                        new, old = (self.new, self.old) if Mutant.count == self.term else (1, 0)
-                        changed = s.constant(new) * e + s.constant(old) * ufl.replace(e, lag)
-                        parts.append(integral.reconstruct(integrand=changed))
-                        Mutant.count += 1
-                result[name] = ufl.Form(parts)
-            return result
+
+            def weighted(e):
+                weights.append((s.constant(1), s.constant(0)))
+                return weights[-1][0] * e + weights[-1][1] * ufl.replace(e, lag)
+
+            return {
+                name: ufl.Form(
+                    [
+                        integral.reconstruct(integrand=weighted(e))
+                        for integral in form.integrals()
+                        for e in summands(integral.integrand(), s)
+                    ]
+                )
+                for name, form in super().equations(s).items()
+            }
 
     return Mutant
 
 
-@pytest.mark.filterwarnings("ignore:solver auto did not converge")
 @pytest.mark.parametrize("scheme", BUILT_IN)
-def test_every_term_of_a_scheme_is_guarded_by_a_check(scheme):
-    mutant = mutant_of(BUILT_IN[scheme])
-    near = LINE | {"cells": 12, "k": 1e-4, "steps": 2}
-    far = near | {"box": 50, "u0": "0.02 + cos(x/8)/100", "v0": "0.3 + cos(x/5)/9", "k": 1e-2}
-    assert simulate(mutant, **near).ok and mutant.count >= 6
-    large = [(-1, 0), (0, 0)]  # a sign, and a dropped term
-    for term in range(mutant.count):
-        # A factor, and an old value for a new one; lagging δ only scales it.
-        small = [(1.001, 0), (0.5, 0.5)]
-        for scale, (new, old) in [
-            (near, small[term % 2]),
-            (far, small[1 - term % 2]),
-            (far, large[term % 2]),
-        ]:
-            run = simulate(mutant, **scale, term=term, new=new, old=old)
-            failed = run.checks.query("verdict == 'fail' and kind == 'proved'")
-            assert len(failed) or (run.status == "unsolved" and new <= 0), (term, new, old, scale)
+@pytest.mark.parametrize(
+    "scale",
+    [
+        LINE | {"k": 1e-4},
+        {"box": 50, "u0": "0.02 + cos(x/8)/100", "v0": "0.3 + cos(x/5)/9", "k": 1e-2},
+    ],
+    ids=["near", "far"],
+)
+def test_every_term_of_a_scheme_is_guarded_by_a_check(scheme, scale):
+    weights = []
+    parameters = resolve(
+        mutant_of(BUILT_IN[scheme], weights), "energy", scale | {"cells": 12, "steps": 2}
+    )
+    simulation = Simulation(parameters)
+    info = {"parameters": parameters.record(), "facts": simulation.facts(), "status": "finished"}
+    start = simulation.at
+
+    def caught():
+        simulation.at, simulation.failure, simulation._solver._length = start, "", 0
+        history = pd.DataFrame(simulation.rows())
+        return simulation.failure or broken(judge(history, info)).any()
+
+    assert len(weights) >= 6 and not caught()
+    for n, (new, old) in enumerate(weights):
+        # A factor, half of it at the old values (which only scales δ), a sign, and none of it.
+        for values in ((1.001, 0), (0.5, 0.5), (-1, 0), (0, 0)):
+            new.assign(values[0]), old.assign(values[1])
+            result = caught()
+            assert result and (values[0] <= 0 or not simulation.failure), (n, values)
+        new.assign(1), old.assign(0)
+    assert not caught()
 
 
 @pytest.mark.parametrize("factor", ["s.k", "s.constant(-3.0)", "1 / (1 + s.k)"])
