@@ -97,7 +97,8 @@ class Saved:
         from scipy.spatial import KDTree  # slow to import
 
         if stored.shape == points.shape:
-            gaps, order = KDTree(stored).query(points)
+            shift = 2 * np.abs(points).max()  # KDTree crashes on many zeros under fast maths
+            gaps, order = KDTree(stored + shift).query(points + shift)
             if gaps.max() <= 1e-12 * np.abs(points).max() and len(set(order)) == len(order):
                 return order
         cause = "its nodes are not those of this mesh (if it is periodic, keep the number of ranks)"

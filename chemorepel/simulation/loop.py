@@ -108,6 +108,10 @@ class Simulation:
                     self.at = Position(self.at.step + 1, end, move.end, control.rung, control.slope)
                     row |= {"iterations": self._solver.take_iterations()}
                     yield row | self._optimality(move)
+        except OverflowError:
+            if self.at.step == 0:
+                raise InputError("the energy or the production overflows; scale the data") from None
+            self.failure = f"the values overflow at step {self.at.step + 1}; try a smaller k"
         finally:
             self.d.set(self.at.state)
 

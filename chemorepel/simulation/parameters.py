@@ -11,6 +11,7 @@ import numpy as np
 from chemorepel.problem import cases, data, domains, options, times
 from chemorepel.problem.expressions import Expression
 from chemorepel.problem.model import Model
+from chemorepel.problem.options import YIELDING
 from chemorepel.runtime import launch
 from chemorepel.runtime.errors import InputError, about
 from chemorepel.schemes import BUILT_IN, lookup
@@ -83,7 +84,7 @@ class Parameters:
             **{key: getattr(self, key) for key in [*_STRATEGY, "petsc_options"]},
             **({"reference": self.reference} if self.reference != "none" else {}),
         }
-        return record | own
+        return record | {key: value for key, value in own.items() if key in YIELDING}
 
     def sizes(self) -> list[tuple[float, int]]:
         """For each field, about how many unknowns it has, and how many on one cell."""
@@ -127,10 +128,9 @@ def resolve(
     if meshes and not {"box", "origin", "cells", "h", "mesh", "refine"} & set(given):
         given["mesh"], defaults = meshes[0], {k: v for k, v in defaults.items() if k != "refine"}
     merged = options.overlay(defaults, given)
-    own = {key: merged[key] for key in own_options(kind) if key in merged}
-    merged = _STRATEGY | {
-        k: v for k, v in merged.items() if k not in own or k not in options.YIELDING
-    }
+    own = {key: merged.pop(key) for key in own_options(kind) if key in merged.keys() & YIELDING}
+    merged = _STRATEGY | merged
+    own |= {key: merged[key] for key in own_options(kind) if key in merged.keys() - YIELDING}
     exact = {field: merged[f"exact_{field}"] for field in "uv" if f"exact_{field}" in merged}
     if len(exact) == 1:
         raise InputError("exact_u and exact_v go together; give both")
@@ -225,5 +225,7 @@ def _check_data(parameters: Parameters) -> None:
             if initial is not exact:
                 check_variables(initial, "xyz"[:d])
             values = data.admissible(initial, points)
+            if field == "u" and values.max() > 1e100 ** (1 / parameters.model.power):
+                raise InputError("its production is over 1e100; lower it, or the power")
             if exact and not np.allclose(values, data.values(exact, points), rtol=1e-9, atol=1e-12):
                 raise InputError(f"it differs from exact_{field} at t = 0; drop or correct it")
