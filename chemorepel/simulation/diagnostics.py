@@ -31,12 +31,10 @@ class Diagnostics:
     def __init__(self, d: Discretisation, tableau: Tableau) -> None:
         self._d, self._tableau, ranks = d, tableau, d.ranks
         self._fields = [
-            Quantity(f.now, None, ranks)
-            if name == "sigma"
-            else Quantity(f.now, f.weights, ranks, f.own_mass, f.stiffness)
+            Quantity(f.now, None if name == "sigma" else f.weights, ranks, f)
             for name, f in d.unknowns.items()
         ]
-        self._laplacian_v = Quantity(d.laplacian_v, None, ranks, d.v.own_mass)
+        self._laplacian_v = Quantity(d.laplacian_v, None, ranks, d.v)
         self._laplacian = Laplacian(d, d.v.field.lumped)
         self._consistent = Laplacian(d, False) if d.v.field.lumped else None
         self._mobility = None

@@ -32,7 +32,7 @@ class Unknown:
         self.now, self.old = Variable(space, name), Variable(space, f"{name}_old")
         self.test, self._trial = fd.TestFunction(space), fd.TrialFunction(space)
         self.constraint: Constraint | None = None
-        self._lumped = lumped
+        self.lumped = lumped
         self.twin: Unknown | None = None  # a field of the same kind, which lends its matrices
 
     @cached_property
@@ -46,7 +46,7 @@ class Unknown:
         """The inner product of the field's time derivative."""
         if self.twin or not self.field.lumped:
             return self.twin.own_mass if self.twin else self.mass
-        return Operator(assembly.matrix(ufl.inner(self._trial, self.test) * self._lumped))
+        return Operator(assembly.matrix(ufl.inner(self._trial, self.test) * self.lumped))
 
     @cached_property
     def stiffness(self) -> Operator:

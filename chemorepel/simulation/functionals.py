@@ -6,8 +6,10 @@ import numpy as np
 import ufl
 from ufl import classes
 from ufl.algorithms import extract_coefficients
+from ufl.checks import is_scalar_constant_expression
 from ufl.corealg.traversal import traverse_unique_terminals
 
+from chemorepel.simulation.discretisation import Unknown
 from chemorepel.solvers import assembly
 from chemorepel.solvers.linear import Operator
 from chemorepel.solvers.ranks import Ranks
@@ -55,28 +57,50 @@ class Quantity:
     """A variable that functionals depend on, with the matrices that they share."""
 
     def __init__(
-        self, variable: Variable, weights: np.ndarray | None, ranks: Ranks, *known: Operator
+        self, variable: Variable, weights: np.ndarray | None, ranks: Ranks, space: Unknown
     ) -> None:
+        """`space` is a field in the same space, whose matrices may serve."""
         self.name, self.variable, self.ranks = variable.function.name(), variable, ranks
         self._weights = None if weights is None else weights / ranks.sum(weights.sum())
+        self._space = space
         self._probe = np.random.default_rng(0).standard_normal(len(variable.values))
-        self._operators = [(operator, operator(self._probe)) for operator in known]
 
     def sample(self, values: np.ndarray | None = None) -> Centred:
         """These values of the variable, or else its present ones."""
         values = self.variable.values if values is None else values
         return Centred(values, self._weights, self.ranks)
 
-    def share(self, operator: Operator) -> tuple[float, Operator]:
-        """(c, B) with A = cB, where B is a matrix seen before if one will do."""
-        dot, image = self.ranks.dot, operator(self._probe)
-        for known, known_image in self._operators:
-            factor = dot(image, known_image) / (dot(known_image, known_image) or 1)
+    def matrix(self, integrals: list[Any]) -> tuple[float, Operator]:
+        """(c, A) if these terms add up to c·xᵀAx. A is one of the field's own if that will do."""
+        plain = [self._plain(integral) for integral in integrals]
+        if len(plain) == 1 and plain[0]:
+            return plain[0]
+        hessian = self.variable.derivative(self.variable.derivative(ufl.Form(integrals)))
+        operator, dot = Operator(assembly.matrix(hessian)), self.ranks.dot
+        image = operator(self._probe)
+        for known in (
+            ()
+            if self.variable.function.ufl_shape
+            else (self._space.own_mass, self._space.stiffness)
+        ):
+            known_image = known(self._probe)
+            factor = dot(image, known_image) / dot(known_image, known_image)
             misfit = image - factor * known_image
             if dot(misfit, misfit) <= 1e-28 * dot(image, image):
-                return factor, known
-        self._operators.append((operator, image))
-        return 1.0, operator
+                return factor / 2, known
+        return 1 / 2, operator
+
+    def _plain(self, integral: Any) -> tuple[float, Operator] | None:
+        """The same for a number times ‖a‖², |a|ₕ² or ‖∇a‖², which needs no kernel of its own."""
+        a, space, rule = self.variable.function, self._space, integral.metadata()
+        factor, core = _factored(integral.integrand())
+        exact = "quadrature_rule" not in rule
+        exact &= rule.get("quadrature_degree", np.inf) >= 2 * space.field.degree
+        if (integral.integral_type(), integral.subdomain_id()) != ("cell", "everywhere"):
+            return None
+        if core == a**2 and (exact or (space.field.lumped and rule == space.lumped.metadata())):
+            return factor, space.mass if exact else space.own_mass
+        return (factor, space.stiffness) if exact and core == ufl.grad(a) ** 2 else None
 
 
 class Square:
@@ -90,12 +114,6 @@ class Square:
             self._sums[:] = 0  # constants are in the kernel, and this is round-off
         self._total = float(ranks.sum(self._sums.sum()))
         self._trace = ranks.total(diagonal)
-
-    @classmethod
-    def of(cls, form: ufl.Form, field: Quantity) -> "Square":
-        hessian = field.variable.derivative(field.variable.derivative(form))
-        factor, operator = field.share(Operator(assembly.matrix(hessian)))
-        return cls(field.name, factor / 2, operator, field.ranks)
 
     def centred(self, sample: Sample) -> float:
         """Q(x̂)."""
@@ -148,7 +166,9 @@ class Functional:
                 group = quadratic[owner[0]] if square else rest
                 group.append(integral.reconstruct(integrand=term))
         self.form, self.rest = form, ufl.Form(rest) if rest else None
-        self.squares = [Square.of(ufl.Form(some), f) for f, some in quadratic.items() if some]
+        self.squares = [
+            Square(f.name, *f.matrix(some), f.ranks) for f, some in quadratic.items() if some
+        ]
         self._kernel = assembly.Assembler(self.rest) if rest else None
 
     def rest_value(self) -> float:
@@ -175,6 +195,18 @@ def _terms(expression: Any) -> list[Any]:
         if _degree(b) == 0 and not expression.ufl_free_indices and not b.ufl_free_indices:
             return [type(expression)(term, b) for term in _terms(a)]
     return [expression]
+
+
+def _factored(term: Any) -> tuple[float, Any]:
+    """The term as a number times the rest."""
+    if isinstance(term, classes.Product | classes.Division):
+        a, b = term.ufl_operands
+        if isinstance(term, classes.Product) and is_scalar_constant_expression(a):
+            a, b = b, a
+        if is_scalar_constant_expression(b):
+            factor, core = _factored(a)
+            return factor * float(b) ** (1 if isinstance(term, classes.Product) else -1), core
+    return 1.0, term
 
 
 def _degree(expression: Any) -> float:

@@ -10,6 +10,7 @@ from ufl import dot, dx, grad
 from chemorepel import Field, InputError, Scheme, simulate
 from chemorepel.problem.model import COEFFICIENTS, Model
 from chemorepel.schemes import BUILT_IN
+from chemorepel.simulation.diagnostics import Diagnostics
 from chemorepel.verification.checks import positivity_constant
 
 pytestmark = pytest.mark.xdist_group("1d-3d")
@@ -167,3 +168,12 @@ def test_a_users_law_need_not_be_quadratic_and_an_own_option_keeps_its_name():
     assert [table(run)["verdict"]["energy_law"] for run in (right, wrong)] == ["pass", "fail"]
     assert right.info["parameters"]["alpha"] == 3 and right.info["facts"]["model"]["alpha"] == 1
     assert table(right)["verdict"]["signal_balance"] == "pass"
+
+
+def test_values_that_overflow_are_refused_or_end_the_run(monkeypatch):
+    with pytest.raises(InputError, match="production is over 1e100"):
+        simulate("uv-sg", u0=1e4, power=100)
+    row = Diagnostics.row
+    monkeypatch.setattr(Diagnostics, "row", lambda d, n, *a: row(d, n, *a) if n < 2 else 1e300**n)
+    with pytest.warns(UserWarning, match="overflow at step 2"):
+        assert simulate("uv-sg", **LINE, steps=3).status == "unsolved"

@@ -12,11 +12,13 @@ RUNS = {
     "sweeps": {"cells": 12, "steps": 30},
     "newton": {"cells": 12, "k": 0.5, "steps": 2},
     "krylov": {"cells": 12, "k": 1e-3, "steps": 3, "linear_solver": "krylov"},
+    "stages": {"cells": 12, "t_end": 2e-3, "time_tol": 1e-3, "integrator": "sdirk2"}
+    | {"limiter": "project", "init": "l2"},
 }
 
 
 def test_two_ranks_give_the_serial_history(python, write):
-    pairs = [*product(BUILT_IN, ["sweeps", "krylov"]), ("us-eps", "newton")]
+    pairs = [*product(BUILT_IN, ["sweeps", "krylov"]), ("us-eps", "newton"), ("us", "stages")]
     serial = {(scheme, name): simulate(scheme, "energy", **RUNS[name]) for scheme, name in pairs}
     script = "from chemorepel.cli import main\n"
     for scheme, name in serial:
