@@ -4,10 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-import pandas as pd
-
-from benchmarks.measure import execute, product
-from chemorepel.report.tables import markdown
+from benchmarks.measure import execute, product, show
 
 _R2 = "((x-1)^2+(y-1)^2+(z-1)^2)"
 _CUBE = f"--box 2 2 2 --u0 10.0001-10*exp(-10*{_R2}) --v0 100*exp(-30*{_R2})"
@@ -33,22 +30,17 @@ def sweep_memory(runs: int) -> float:
 
 
 def main() -> None:
-    rows = []
+    rows: list[list[object]] = []
     for scheme, dimension, cells, steps, ranks in _RUNS:
         flags = ["--scheme", scheme, *(_CUBE.split() if dimension == 3 else [])]
         launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
         product(*flags, "--cells", 4, "--steps", 2, launcher=launcher)  # compiles the kernels
         result = product(*flags, "--cells", cells, "--steps", steps, launcher=launcher)
-        size = {"scheme": scheme, "cells": f"{cells}^{dimension}", "steps": steps, "ranks": ranks}
-        defect = result.history["energy_law_defect"].max()
-        rows.append(size | dict(list(result._asdict().items())[1:]) | {"energy_law_defect": defect})
-        print(rows[-1], file=sys.stderr, flush=True)
-    table = pd.DataFrame(rows)
-    step, peak = table["ms_per_step"], table["peak_mb"]
-    print(markdown(table), end="\n\n")
-    print(f"Ten times the unknowns: {step[1] / step[0]:.1f} times the time a step (target: 15),")
-    print(f"  and {peak[1] / peak[0]:.1f} times the memory (target: 12).")
-    print(f"Speed-up on two ranks: {step[2] / step[3]:.2f} (aim: 1.6).")
+        size, defect = f"{cells}{'²³'[dimension - 2]}", result.history["energy_law_defect"].max()
+        rows.append([scheme, size, steps, ranks, *result[1:], f"{defect:.1e}"])
+        print(*rows[-1], file=sys.stderr, flush=True)
+    measures = ["ms a step", "start-up, s", "peak MB", "energy law defect"]
+    show(["scheme", "cells", "steps", "ranks", *measures], rows)
     for runs in (10, 100):
         print(f"A worker's peak memory over {runs} runs: {sweep_memory(runs):.0f} MB")
 
