@@ -53,3 +53,20 @@ def test_a_newer_or_damaged_run_is_refused(stored, tmp_path):
     (copy / "run.json").write_text("{")
     with pytest.raises(InputError, match="not a whole stored run"):
         load_run(copy)
+
+
+def test_a_saved_state_of_format_1_is_resumed(root):
+    shutil.copytree(root / "tests/data/state-1", "a")
+    options = {"cells": 4, "t_end": 0.05, "time_tol": 1e-2, "snapshots": [0, 1e-3]}
+    seen = []
+    resumed = simulate(
+        "us",
+        "decay-2",
+        **options,
+        out="a",
+        resume=True,
+        callback=lambda row, _: seen.append(row["step"]),
+    )
+    whole = simulate("us", "decay-2", **options)
+    assert seen[0] == 9 and list(resumed.snapshots["t"]) == [0, 1e-3, 0.05]
+    assert list(resumed.history["energy"]) == pytest.approx(list(whole.history["energy"]), rel=1e-9)
