@@ -16,7 +16,7 @@ from chemorepel.verification.fields import norm
 
 CASES = "decay-1", "decay-2"
 TIMES = [1e-3, 2e-3, 5e-3, 0.01, 0.02, 0.05, 0.1, 0.3, 1, 3]  # at which the error is taken
-LOOSE, TIGHT, GOAL = 1e-3, 1e-4, 1e-4  # two values of time_tol, and an error to reach
+LOOSE, TIGHT, GOAL = 1e-2, 1e-3, 1e-4  # two values of time_tol, and an error to reach
 
 
 def run(case: str, **options: Any) -> Run:
@@ -34,7 +34,7 @@ def adaptive(tol: float, integrator: str = "sdirk2") -> dict[str, Any]:
 
 @cache
 def _reference(case: str) -> dict[str, np.ndarray]:
-    return run(case, **adaptive(1e-5, "sdirk3")).snapshots
+    return run(case, **adaptive(3e-5, "sdirk3")).snapshots
 
 
 def error(case: str, u: np.ndarray) -> float:
