@@ -42,11 +42,12 @@ def set_initial_values(d: Discretisation, parameters: Parameters) -> None:
             if not d.ranks.max(np.abs(values)) < np.inf:
                 raise InputError("it is not finite everywhere; correct it")
         unknown.now.set(values)
-    if sigma:
+    if sigma and sigma.constraint:
         evolved, v_then = getattr(given, "_chemorepel_sigma", (given, None))
         untouched = v_then is not None and np.array_equal(v_then, given.dat.data_ro)
-        if not d.ranks.sum(not untouched) and _fits(evolved, sigma.space):
-            sigma.now.set(evolved.dat.data_ro.ravel())
+        if not d.ranks.sum(not untouched):
+            values = _at_nodes(_on_mesh(evolved, sigma.space), sigma.space).flatten()
+            sigma.now.set(sigma.constraint.free(values))
         else:
             load = assembly.vector(d.weak_gradient(source, dx))  # the data need no derivative
             sigma.now.set(_project(d, sigma, load))
@@ -74,7 +75,7 @@ def _fits(function: Any, space: Any) -> bool:
 
 def _on_mesh(given: Any, space: Any) -> Any:
     """A Function or an expression, on the space's mesh: from another, by its nodal values."""
-    if data.mesh_of(given) is space.mesh():
+    if ufl.domain.extract_unique_domain(given) is space.mesh():
         return given
     if isinstance(given, fd.Function) and _fits(given, space):
         return fd.Function(space, val=given.dat.data_ro_with_halos.copy())
@@ -84,10 +85,14 @@ def _on_mesh(given: Any, space: Any) -> Any:
         raise InputError("its mesh does not cover the domain; drop box, cells and mesh") from None
 
 
+def _at_nodes(given: Any, space: Any) -> np.ndarray:
+    own = isinstance(given, fd.Function) and given.ufl_element() == space.ufl_element()
+    return (given if own else fd.Function(space).interpolate(given)).dat.data_ro
+
+
 def _nodal(d: Discretisation, given: Any, unknown: Unknown) -> np.ndarray:
     """The values at the nodes. A Function may dip below zero, as a scheme's own result does."""
-    own = isinstance(given, fd.Function) and given.ufl_element() == unknown.space.ufl_element()
-    values = (given if own else fd.Function(unknown.space).interpolate(given)).dat.data_ro
+    values = _at_nodes(given, unknown.space)
     if not isinstance(given, fd.Function):
         _on_all_ranks(d.mesh, data.check, values, geometry.node_points(unknown.space))
     elif not d.ranks.dot(unknown.weights, values) >= 0 or not d.ranks.max(np.abs(values)) < 1e50:

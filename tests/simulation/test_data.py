@@ -57,6 +57,14 @@ def test_a_run_goes_on_from_the_fields_of_another(scheme, domain):
         assert second.fields[name].dat.data_ro == pytest.approx(field.dat.data_ro, rel=1e-8)
 
 
+def test_sigma_is_carried_to_the_same_mesh_in_another_numbering():
+    first = simulate("us", "oscillations", cells=6, steps=2)
+    mesh = fd.RectangleMesh(6, 6, 2, 2, diagonal="right", reorder=False)
+    second = simulate("us", u0=first.fields["u"], v0=first.fields["v"], mesh=mesh, steps=1)
+    energies = first.history["scheme_energy"][2], second.history["scheme_energy"][0]
+    assert energies[1] == pytest.approx(energies[0], rel=1e-12)
+
+
 def test_sigma_is_not_carried_over_once_v_has_changed():
     v = simulate("us", "decay-1", cells=4, steps=1).fields["v"]
     v.dat.data[:] = 1
