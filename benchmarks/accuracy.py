@@ -68,7 +68,7 @@ def integrators(repeats: int) -> None:
         ratios = errors[0] / errors[1], steps[0] / steps[1], median(times[0]) / median(times[1])
         gains.append([case, *ratios, ours, needed * cheapest, needed * cheapest / ours])
     show(["case", "method", "time error", "steps", "seconds"], rows)
-    less = [f"times less {what}" for what in ("error", "steps", "time")]
+    less = ["times less error", "times fewer steps", "times faster"]
     show(["case", *less, "sdirk2 to 1e-4, s", "euler to 1e-4, s", "times sooner"], gains)
 
 

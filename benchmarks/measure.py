@@ -78,7 +78,8 @@ def product(*flags: object, launcher: Sequence[str] = ()) -> Measured:
 def spread(values: Sequence[float]) -> str:
     """The median, with the least and the greatest value."""
     series = pd.Series(values)
-    return "{} ({}–{})".format(*map(_text, series.agg(["median", "min", "max"])))
+    layout = "{} ({}–{})" if len(series) > 1 else "{}"
+    return layout.format(*map(_text, series.agg(["median", "min", "max"])))
 
 
 def show(heading: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

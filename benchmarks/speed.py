@@ -71,7 +71,10 @@ def main() -> None:
     parser.add_argument("--steps", type=int, help="default: 1000, and 100 for the baselines")
     parser.add_argument("--repeats", type=int, default=3)
     given = parser.parse_args()
-    chosen, repeats = given.sections or sections, given.repeats
+    chosen, repeats = (
+        given.sections or os.environ.get("SECTIONS", "").split() or sections,
+        given.repeats,
+    )
     if (given.steps is not None and given.steps < 2) or repeats < 1:
         parser.error("give at least 2 steps and 1 repeat")
     if set(chosen) - set(sections):
