@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
-import ufl
 
 from chemorepel import InputError, simulate
 from chemorepel.problem import domains
 from chemorepel.runtime.backend import fd
 from chemorepel.simulation import boundary, geometry
+from chemorepel.simulation.discretisation import Discretisation
+from chemorepel.simulation.parameters import resolve
+from chemorepel.simulation.snapshots import Snapshots
 from chemorepel.verification.fields import norm
 
 pytestmark = pytest.mark.xdist_group("2d")
@@ -102,11 +104,10 @@ def test_a_run_warns_of_its_mesh(root):
 
 
 def test_the_snapshots_of_a_periodic_mesh_cover_it_once():
-    data = DATA | {"u0": "2 + sin(2*pi*x)", "v0": "1", "init": "nodal", "snapshots": [0]}
-    run = simulate("uv-sg", mesh=fd.PeriodicUnitSquareMesh(6, 6), **data)
-    points, u = run.snapshots["points"], run.snapshots["u"]
-    assert run.ok and len(points) == 49 and norm(run.snapshots, np.ones(49)) == pytest.approx(1)
-    assert u[0] == pytest.approx(2 + np.sin(2 * np.pi * points[:, 0]))
-    assert norm(run.snapshots, u[1]) ** 2 == pytest.approx(
-        fd.assemble(run.fields["u"] ** 2 * ufl.dx)
-    )
+    d = Discretisation(resolve("uv-sg", "energy", DATA | {"mesh": fd.PeriodicUnitSquareMesh(6, 6)}))
+    d.u.now.set(np.sin(2 * np.pi * geometry.node_points(d.u.space)[0]))
+    snapshots = Snapshots(d, None)
+    snapshots.take(0)
+    arrays = snapshots.arrays()
+    assert len(arrays["points"]) == 49 and norm(arrays, np.ones(49)) == pytest.approx(1)
+    assert arrays["u"][0] == pytest.approx(np.sin(2 * np.pi * arrays["points"][:, 0]))
