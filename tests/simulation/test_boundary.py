@@ -106,7 +106,7 @@ def test_a_run_warns_of_its_mesh(root):
 def test_the_snapshots_of_a_periodic_mesh_cover_it_once():
     d = Discretisation(resolve("uv-sg", "energy", DATA | {"mesh": fd.PeriodicUnitSquareMesh(6, 6)}))
     d.u.now.set(np.sin(2 * np.pi * geometry.node_points(d.u.space)[0]))
-    snapshots = Snapshots(d, None)
+    snapshots = Snapshots(d, None, None)
     snapshots.take(0)
     arrays = snapshots.arrays()
     assert len(arrays["points"]) == 49 and norm(arrays, np.ones(49)) == pytest.approx(1)
