@@ -17,7 +17,9 @@ def distance(coarse: Snapshots, fine: Snapshots, name: str) -> float:
     from scipy.spatial import KDTree  # slow to import, and few studies need it
 
     points = coarse["points"]
-    gaps, nearest = KDTree(fine["points"]).query(points)
+    # Without subnormal numbers, which a loaded kernel turns off, the tree crashes on many zeros.
+    shift = np.ptp(points) - fine["points"].min(axis=0)
+    gaps, nearest = KDTree(fine["points"] + shift).query(points + shift)
     if gaps.max() > 1e-9 * np.ptp(points):
         return math.nan
     return norm(coarse, coarse[name][-1] - fine[name][-1][nearest])
