@@ -187,7 +187,7 @@ def _show(run: Any, folder: Path) -> None:
         print(f"{name} = {words.number(error)}")
     print(f"Files: {folder}", flush=True)
     if run.status != "interrupted":  # whoever stopped it will not wait for a picture
-        run.plot().save(folder / "run")
+        files.write(folder / "run.png", run.plot().content("png", 150))
 
 
 def _study(study: str, **options: Any) -> int:

@@ -12,7 +12,7 @@ def portrait(run: Run) -> style.Picture:
     h, variant = run.history, run.info["parameters"]["variant"]
     drift = (h["mass"] - h["mass"].iloc[0]) / (abs(h["mass"].iloc[0]) or 1)
     contents: list[tuple[str, str, dict[str, Any]]] = [
-        ("relative change of the mass", "linear", {"": drift}),
+        ("relative change of mass", "linear", {"": drift}),
         ("energy", "linear", {"E": h["energy"], "the scheme's own": h["scheme_energy"]}),
         ("distance to rest", "log", {"‖(û, ∇v)‖₀²": h["dist_u_gradv"], "‖v̂‖₀²": h["dist_v"]}),
         ("min u", "linear", {"": h["min_u"]}),
@@ -21,13 +21,18 @@ def portrait(run: Run) -> style.Picture:
     ]
     times = run.snapshots["t"]  # an interrupted run may have kept no state
     with style.printing():
-        canvas = style.Picture(figsize=(2.6 * style.COLUMN, 6.8 if len(times) else 4.2))
+        # A fixed layout, since finding one would take longer than many a run.
+        canvas = style.Picture(figsize=(9, 7.4 if len(times) else 4.6))
+        canvas.set_layout_engine("none")
         canvas.suptitle(typeset.mathtext(f"{run.headline}. Domain: {words.domain(run)}."))
-        heights = [1, 1, 1.4] if len(times) else [1, 1]
-        grid = canvas.add_gridspec(len(heights), 1, height_ratios=heights)
-        places = [grid[row].subgridspec(1, 3) for row in range(2)]
+        heights = [1, 1, 1.5] if len(times) else [1, 1]
+        margins: dict[str, Any] = {"left": 0.09, "right": 0.96, "top": 0.9, "bottom": 0.1}
+        grid = canvas.add_gridspec(
+            len(heights), 6, height_ratios=heights, hspace=0.5, wspace=1.3, **margins
+        )
         for n, (label, scale, columns) in enumerate(contents):
-            panel, axes = Panel("t", label, yscale=scale), canvas.add_subplot(places[n // 3][n % 3])
+            panel = Panel("t", label, yscale=scale)
+            axes = canvas.add_subplot(grid[n // 3, 2 * (n % 3) : 2 * (n % 3) + 2])
             for name, values in columns.items():
                 panel.curve(variant, h["t"], values, name)
             for m, series in enumerate(panel.series):
@@ -38,7 +43,5 @@ def portrait(run: Run) -> style.Picture:
             if len(columns) > 1 and panel.series:
                 axes.legend()
         if len(times):
-            last = grid[2].subgridspec(1, 2)
-            snapshots.state([canvas.add_subplot(last[n]) for n in range(2)], run, -1, 6)
-        canvas.settle()
+            snapshots.state([canvas.add_subplot(grid[2, n : n + 3]) for n in (0, 3)], run, -1, 6)
     return canvas

@@ -16,7 +16,7 @@ from chemorepel.schemes import BUILT_IN
 COLUMN = 3.4  # inches
 # Okabe and Ito's colours and three of Tol's, which stay apart under colour blindness.
 _COLOURS = "#0072B2 #E69F00 #009E73 #CC79A7 #D55E00 #56B4E9 #332288 #882255 #999933".split()
-_DASHES = [(), (5, 2), (5, 1.5, 1, 1.5), (2, 1.2), (7, 1.5, 1, 1.5, 1, 1.5), (10, 2), (1, 2)]
+_DASHES = [(), (5, 2), (5, 1.5, 1, 1.5), (2, 1.2), (7, 1.5, 1, 1.5, 1, 1.5), (10, 2), (4, 1)]
 _MARKERS = "os^DvPX*"
 _SETTINGS: Any = {
     "font.family": "STIXGeneral", "mathtext.fontset": "stix", "font.size": 9,
@@ -71,20 +71,16 @@ class Picture(Figure):
             self.savefig(content, format=suffix, dpi=dpi, metadata={unwanted: None})
         return content.getvalue()
 
-    def save(self, path: Path) -> None:
-        """Write `path`.pdf and `path`.png."""
-        for suffix in ("pdf", "png"):
-            files.write(path.with_name(f"{path.name}.{suffix}"), self.content(suffix))
-
     def _repr_png_(self) -> bytes:
         return self.content("png", 100)
 
 
 @contextmanager
 def figure(path: Path, width: float, height: float) -> Iterator[Figure]:
-    """A figure that is saved when the block ends."""
+    """A figure that is saved as `path`.pdf and `path`.png when the block ends."""
     with printing():
         canvas = Picture(figsize=(width, height))
         yield canvas
         canvas.settle()
-    canvas.save(path)
+    for suffix in ("pdf", "png"):
+        files.write(path.with_name(f"{path.name}.{suffix}"), canvas.content(suffix))
