@@ -31,10 +31,10 @@ def _judge(claim: dict[str, Any], checks: pd.DataFrame, refuted: str) -> tuple[s
         row = worst(decided)
         each = [worst(group) for _, group in decided.groupby("scheme", sort=False)]
         values = {
-            "value": words.number(row["value"]),
+            "value": words.number(row["value"], 4 if 0.99 < row["value"] < 1 else 3),
             "limit": words.number(row["limit"]),
             "percent": words.percent(row["value"]),
-            "each": ", ".join(f"{words.number(r['value'])} ({_who(r)})" for r in each),
+            "each": words.listing(f"{words.number(r['value'])} for {_who(r)}" for r in each),
             "held": f"{(decided['verdict'] == 'pass').sum()} of {len(decided)} runs",
             "note": row["note"],
         }
@@ -64,6 +64,5 @@ def _bearing(test: dict[str, Any], checks: pd.DataFrame) -> pd.DataFrame:
         keep &= checks["paper"].isin([test["paper"], "method and data"])
     if test.get("paper") != "method":  # a theorem answers for every run; the rest, for their own
         keep &= checks["study"] == test["study"]
-    if test.get("proved"):
-        keep &= checks["kind"] == "proved"
+    keep &= (checks["kind"] == "proved") | ((checks["run"] == "") & (not test.get("proved")))
     return checks[keep.astype(bool)]

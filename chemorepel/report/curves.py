@@ -85,19 +85,21 @@ class Curves:
     def described(self) -> str:
         """The caption, with what the eye might miss: a symlog scale, and curves that coincide."""
         panels, remarks = [panel for panel in self.panels if panel.series], [self.caption]
-        hidden: dict[str, list[str]] = {}
+        said: dict[str, list[str]] = {}
         for n, panel in enumerate(panels):
-            where = f" in {style.letter(n)}" * (len(panels) > 1)
-            if panel.yscale == "symlog":
-                linear = f"linear within {words.number(panel.linthresh)} of zero"
-                remarks.append(f"The scale{where} is symmetric logarithmic, {linear}.")
-            if names := _coinciding(panel):
-                who = words.listing(names) if len(names) <= 4 else "several"
-                hidden.setdefault(who, []).append(style.letter(n))
-        for who, letters in hidden.items():
-            where = f" in {words.listing(letters)}" * (len(panels) > 1)
-            curves = "Several curves" if who == "several" else f"The curves of {who}"
-            remarks.append(f"{curves} nearly coincide{where}.")
+            linear = f"linear within {words.number(panel.linthresh)} of zero"
+            own = [f"The scale{{}} is symmetric logarithmic, {linear}."] * (
+                panel.yscale == "symlog"
+            )
+            for names in _coinciding(panel):
+                who = f"The curves of {words.listing(names)}" if len(names) <= 4 else "Many curves"
+                own.append(who.replace("{}", "{ }") + " nearly coincide{}.")
+            for remark in own:
+                said.setdefault(remark, []).append(style.letter(n))
+        for remark, letters in said.items():
+            remarks.append(
+                remark.replace("{}", f" in {words.listing(letters)}" * (len(panels) > 1))
+            )
         return " ".join(remarks)
 
     def draw(self, path: Path, variants: list[str]) -> None:
@@ -136,8 +138,8 @@ def _entry(scheme: str, label: str) -> str:
     return ", ".join(filter(None, [words.symbol(scheme), words.spelt(label)]))
 
 
-def _coinciding(panel: Panel) -> list[str]:
-    """The curves that stay within 1% of the panel's height of another."""
+def _coinciding(panel: Panel) -> list[list[str]]:
+    """The groups of curves in which each stays within 1% of the panel's height of another."""
     curves = [s.sort_values("x") for s in panel.series if s["scheme"].iloc[0]]
 
     def height(y: pd.Series) -> Any:
@@ -146,14 +148,17 @@ def _coinciding(panel: Panel) -> list[str]:
         return np.log(y) if panel.yscale == "log" else y
 
     close = 0.01 * np.ptp(np.concatenate([height(s["y"]) for s in panel.series]))
-    names = []
+    groups: list[list[str]] = []
     for a, b in itertools.combinations(curves, 2):
         x = a["x"][a["x"].between(b["x"].min(), b["x"].max())]
         gap = abs(height(a["y"][x.index]) - np.interp(x, b["x"], height(b["y"])))
         if len(x) > max(1, len(a) / 2) and gap.max() <= close:
             pair = [(s["scheme"].iloc[0], s["label"].iloc[0]) for s in (a, b)]
-            names += [words.symbol(s) + f" ({words.spelt(rest)})" * bool(rest) for s, rest in pair]
-    return list(dict.fromkeys(names))
+            names = [words.symbol(s) + f" ({words.spelt(rest)})" * bool(rest) for s, rest in pair]
+            joined = [group for group in groups if set(group) & set(names)]
+            groups = [group for group in groups if group not in joined]
+            groups.append(list(dict.fromkeys(itertools.chain(*joined, names))))
+    return groups
 
 
 def _symlog(panel: Panel) -> dict[str, float]:
@@ -176,9 +181,11 @@ def _ticks(axes: Any, panel: Panel) -> None:
         axes.locator_params(axis="x", nbins=5)
     elif np.ptp(np.log10(axes.get_xlim())) < 1.6:  # too short a range for powers of ten
         low, high = axes.get_xlim()
-        ticks = [m * 10.0**e for e in range(math.floor(math.log10(low)), 99) for m in (1, 2, 5)]
+        marks = (1, 2, 5) if high > 5 * low else (1, 2, 3, 4, 6) if high > 2 * low else range(1, 10)
+        ticks = [m * 10.0**e for e in range(math.floor(math.log10(low)), 99) for m in marks]
         ticks = [tick for tick in ticks if low <= tick <= high]
-        axes.set_xticks(ticks, [mathtext(words.number(tick)) for tick in ticks])
+        plain = [f"{tick:g}" if tick > 9e-5 else mathtext(words.number(tick)) for tick in ticks]
+        axes.set_xticks(ticks, plain)
         axes.set_xticks([], minor=True)
 
 
@@ -192,7 +199,9 @@ def _look(
         return {"color": ["0.1", "0.55"][n // 3 % 2], "linestyle": _GUIDES[n % 3], "linewidth": 1}
     own = style.place(scheme, variants)
     look = style.nth(own + n) | {"color": style.nth(own)["color"], "markerfacecolor": "none"}
-    if len(siblings) > 1:
+    if len({owner for owner, _ in keys if owner}) == 1:  # no other scheme needs the colours
+        look["color"] = style.nth(own + n)["color"]
+    elif len(siblings) > 1:
         shade = 0.95 * n / (len(siblings) - 1) - 0.35  # from pale to dark
         look["color"] = np.array(to_rgb(look["color"])) * (1 - abs(shade)) + max(-shade, 0)
     if not markers:  # on a curve in time, a few tell apart the runs of one scheme

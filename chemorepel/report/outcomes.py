@@ -34,7 +34,7 @@ def summary(checks: pd.DataFrame) -> list[str]:
         late = negative[negative["step"] > 0]
         for group, how in ((late, "goes"), (negative.drop(late.index), "starts")):
             if len(group):
-                who = f" with {words.schemes(group['scheme'])}" if group["scheme"].any() else ""
+                who = f" for {words.schemes(group['scheme'])}" if group["scheme"].any() else ""
                 lines.append(f"{name[-1]} {how} below zero{who}, which no theorem rules out.")
     return lines
 

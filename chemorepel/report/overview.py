@@ -17,7 +17,7 @@ _TITLE = (
     "production"
 )
 _NOTATION = (
-    "The system is ∂_t u − Δu = div(u∇v), ∂_t v − Δv + v = u², with no flux through the boundary. "
+    "The system is ∂_t u − Δu = ∇·(u∇v), ∂_t v − Δv + v = u², with no flux through the boundary. "
     "Here h is the mesh size, k the time step, m₀ the mean of u, û = u − m₀, v̂ = v − m₀², and "
     "E = ‖u‖₀²/2 + ‖∇v‖₀²/4 the true energy. US is our reconstruction of a scheme that the paper "
     "only cites. UV-SG, with Scharfetter–Gummel fluxes, is not in the paper. Each verdict is "
@@ -35,6 +35,7 @@ _PREAMBLE = r"""
 \setcounter{totalnumber}{5}\setcounter{topnumber}{4}\setcounter{bottomnumber}{4}
 \renewcommand{\topfraction}{1}\renewcommand{\bottomfraction}{1}\renewcommand{\textfraction}{0}
 \setlength{\belowcaptionskip}{5pt}\setlength{\tabcolsep}{5pt}\setlength{\emergencystretch}{3em}
+\setlength{\LTcapwidth}{\linewidth}
 \begin{document}"""
 
 

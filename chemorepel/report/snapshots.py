@@ -101,7 +101,7 @@ def _scale(fields: Any) -> Any:
     peaked = top > 10 * np.mean([np.abs(values).mean() for values in fields])
     least = min(values.min() for values in fields)
     bottom = least if 0.5 * top < least < (1 - 1e-9) * top else 0
-    return PowerNorm(1 / 3 if peaked else 1, bottom, top, clip=True)
+    return PowerNorm(1 / 3 if peaked else 1, bottom, top)
 
 
 def _kind(scale: Any) -> str:

@@ -4,6 +4,7 @@ import itertools
 import math
 import numbers
 import re
+import textwrap
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -12,10 +13,10 @@ import pandas as pd
 
 from chemorepel.report import typeset, words
 
-_PAGE = 40  # rows
+_PAGE = 44  # rows
 _NAMES = ("part", "case", "problem", "series", "solver", "integrator")
-_DECIMALS = {"order": 2, "exponent": 2, "fitted_order": 2}
-_DIGITS = {"final_energy": 8, "limit": 8, "rate": 4, "linear": 4, "proved": 4}
+_DECIMALS = {"order": 2, "exponent": 2, "error_ratio": 2, "without": 4, "with": 4}
+_DIGITS = {"final_energy": 8, "limit": 8, "rate": 4, "linear": 4, "proved": 4, "seconds": 2}
 _HEADINGS = {
     "eps": "ε", "case": "data", "problem": "domain", "t_end": "T", "power": "p", "mode": "μ",
     "min_u": "min u", "max_u": "max u", "t_of_min": "at t", "bound": "bound C₀ε",
@@ -25,8 +26,8 @@ _HEADINGS = {
     "linear": "linear theory", "min_u_over_eps": "(min u)/ε", "error_u_l2": "‖u − u_h‖₀",
     "error_ratio": "ratio", "steps_solved": "steps", "relative_error": "error", "flag": "remark",
     "time_tol": "tolerance", "time_error": "error", "integrator": "method", "series": "runs",
-    "max_energy_residual_l2": "consistent Δₕ", "max_energy_law_l2": "law in L²", "part": "runs",
-    "stepping": "steps in time",
+    "max_energy_residual_l2": "with consistent Δₕ", "max_energy_law_l2": "law in L²",
+    "stepping": "steps in time", "part": "runs",
 }  # fmt: skip
 _NUMERIC = re.compile(r"[−\d][\d./×⁻⁰¹²³⁴⁵⁶⁷⁸⁹%]*|")
 
@@ -45,7 +46,8 @@ class Table(NamedTuple):
         for column in list(table.columns):
             lone = len(table) > 1 and table[column].nunique() == 1 and table.shape[1] > 2
             if lone and isinstance(column, str):
-                constants.append(f"{_heading(column)[1]}: {table[column].iloc[0]}")
+                said = f"{_heading(column)[1]}: {table[column].iloc[0]}"
+                constants += [said] * (column not in ("part", "series"))
                 table = table.drop(columns=column)
         caption = self.caption + (f" In every row, {'; '.join(constants)}." if constants else "")
         while len(table):
@@ -99,9 +101,10 @@ def _column(name: str, values: list[object]) -> list[str]:
         exact = (n for n in range(most) if np.allclose(size, size.round(n), rtol=1e-12, atol=0))
         form = f".{next(exact, most)}f"
     else:
-        form = ".0e" if np.allclose(np.log10(size), np.log10(size).round()) else f".{digits - 1}e"
-    plain = [words.powers(format(v + 0, form)) if v or "f" in form else "0" for v in x]
-    shown = iter(words.sizes(name, list(x)) or plain)
+        plain = np.allclose(size, [float(f"{value:.0e}") for value in size], rtol=1e-12, atol=0)
+        form = ".0e" if plain else f".{digits - 1}e"
+    numerals = [words.powers(format(v + 0, form)) if v or "f" in form else "0" for v in x]
+    shown = iter(words.sizes(name, list(x)) or numerals)
     return [next(shown) if text(value) else "" for value in values]
 
 
@@ -166,7 +169,10 @@ def markdown(table: pd.DataFrame) -> str:
 
 
 def plain(table: pd.DataFrame) -> str:
-    """Columns aligned for a terminal."""
-    rows = _rows(table)
+    """Columns aligned for a terminal. A long cell goes on below, unless it ends its row."""
+    rows: list[tuple[str, ...]] = []
+    for *most, last in _rows(table):
+        wrapped = [textwrap.wrap(cell, 44, break_long_words=False) for cell in most]
+        rows += itertools.zip_longest(*wrapped, [last], fillvalue="")
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

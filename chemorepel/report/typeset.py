@@ -12,7 +12,7 @@ _NAMED = {
     "ε": "varepsilon", "σ": "sigma", "μ": "mu", "π": "pi", "λ": "lambda", "χ": "chi", "α": "alpha",
     "β": "beta", "δ": "delta", "Δ": "Delta", "Λ": "Lambda", "Π": "Pi", "Σ": "Sigma", "Ω": "Omega",
     "∇": "nabla", "∂": "partial", "≥": "geq", "≤": "leq", "×": "times", "→": "to", "∝": "propto",
-    "∫": "int", "û": "hat u", "≈": "approx",
+    "∫": "int", "û": "hat u", "·": "cdot",
 }  # fmt: skip
 _MATH = {"‖": r"\|", "−": "-"} | {sign: f"\\{name} " for sign, name in _NAMED.items()}
 _UP, _DOWN = "⁻⁰¹²³⁴⁵⁶⁷⁸⁹ⁿᵖʰ", "₀₁₂₃₄₅₆₇₈₉ₚₕ₋"
@@ -20,8 +20,10 @@ _LEVEL = str.maketrans(_UP + _DOWN, "-0123456789nph0123456789ph-")
 _FUNCTIONS = "min|max|cos|sin|exp|ln"
 _SIGNS = "".join(_MATH) + _UP + _DOWN + "\u0302√"
 _ALLOWED = re.compile(rf"(?:[A-Za-z0-9()\[\]|+=<>/.,{_SIGNS}]|_(?=[A-Za-z0-9])|√(?=\d))+")
-_TELLING = re.compile(rf"[{_SIGNS}]|^(?!\(.\)$)\(?([hkmnptuvxyzEGT=<>+]|[a-zP]_\w\w?|[\d./]+)\)?$")
-_OPERATOR = r"(?:[=<>+-]|\\(?:geq|leq|to|times|propto|approx) )"
+_TELLING = re.compile(
+    rf"[{_SIGNS}]|^(?!\(.\)$)\(?([fhkmnprtuvxyzEGT=<>+]|[a-zP]_\w\w?|[\d./(]+)\)?$"
+)
+_OPERATOR = r"(?:[=<>+-]|\\(?:geq|leq|to|times|propto) )"
 _TEXT = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}", "]": "{]}", "*": "{*}", "–": "--",

@@ -32,7 +32,7 @@ def number(value: float, digits: int = 3) -> str:
         return "not measured"
     if float(value).is_integer() and abs(value) < 1e7:
         return powers(f"{value + 0:.0f}")
-    small = abs(value) < 0.01
+    small = abs(value) <= 0.01
     text = f"{value:.{digits - 1}e}" if small else f"{value:.{digits}g}"
     return powers(re.sub(r"\.?0*e", "e", text))
 
@@ -75,15 +75,24 @@ def symbol(variant: str) -> str:
     name, space, rest = variant.partition(" ")
     if variant == TRUTH:
         return variant
-    return re.sub(r"-EPS$", "_ε", name.upper()) + space + spelt(rest)
+    return re.sub(r"-EPS$|_Ε$", "_ε", name.upper()) + space + spelt(rest)
 
 
 def schemes(variants: Iterable[str]) -> str:
-    return listing(map(symbol, variants))
+    """Several schemes; those that share their further methods are named together."""
+    plain: dict[str, list[str]] = {}
+    for variant in variants:
+        name, _, method = variant.partition(" + ")
+        plain.setdefault(spelt(method), []).append(symbol(name))
+    methods: dict[tuple[str, bool], list[str]] = {}
+    for method, names in plain.items():
+        methods.setdefault((listing(names), bool(method)), []).append(method)
+    return "; ".join(who + f" with {listing(how)}" * more for (who, more), how in methods.items())
 
 
 def formula(text: str) -> str:
     """A user's formula, closer to print."""
+    text = re.sub(r"sqrt\((\d+)\)", r"√\1", text)
     text = re.sub(r"(\^|\*\*)(\d+)(?![\d.])", lambda m: m[2].translate(_RAISED), text)
     text = re.sub(r"(?<!\*)\*(?![\d.*(]|\s)", "", re.sub(r"\bpi\b", "π", text))
     return re.sub(r"(?<!\de)-", "−", re.sub(r"(?<=[\d)])\*\(", "(", text))
@@ -116,7 +125,7 @@ def data(records: list[Any]) -> str:
     named, own, boxes = [], [], set()
     for record in records:
         if case := built_in_case(record):
-            named.append(spelt(case))
+            named.append(spelt(case) if "test" in spelt(case) else f"the {spelt(case)} test")
         elif isinstance(record.get("exact_u"), str):
             own.append(f"exact u = {formula(record['exact_u'])}, v = {formula(record['exact_v'])}")
         else:

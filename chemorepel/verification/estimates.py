@@ -15,7 +15,7 @@ def global_law(h: pd.DataFrame) -> float:
 
 
 def weak_strong(h: pd.DataFrame, facts: dict[str, Any]) -> float:
-    """‖û‖² + ‖v̂‖₁² + k Σ(‖∇u‖² + ‖Aₕv̂‖²) ≤ C, where Aₕ = 1 − Δₕ bounds the norm of W¹'⁶.
+    """‖û‖² + ‖v̂‖₁² + k Σ(‖∇u‖² + ‖Aₕv̂‖²) ≤ C, where Aₕ = 1 − Δₕ bounds the norm of W^{1,6}.
 
     The terms with a derivative, and ‖û‖², sum to at most 2G⁰ by the global law. By Poincaré's
     inequality, v less its mean adds at most 2G⁰/Cₚ. The mean w of v̂ has δw + w = ‖û‖²/|Ω|, and so

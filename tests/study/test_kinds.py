@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from chemorepel.report import overview, pages
+from chemorepel.report import overview, pages, style
 from chemorepel.study import catalogue, engine, plan, pool, results
-from chemorepel.study.kinds import KINDS, assess, convergence
+from chemorepel.study.kinds import KINDS, accuracy, assess, convergence
 
 pytestmark = pytest.mark.xdist_group("studies")
 
@@ -20,7 +20,14 @@ pytestmark = pytest.mark.xdist_group("studies")
 def quick(tmp_path_factory):
     """A function from a name to that study, all made by one worker."""
     folder, made = tmp_path_factory.mktemp("quick"), {}
-    with pool.local(1) as executor:
+    content = style.Picture.content
+
+    def sketch(self, suffix):  # laying out and printing would take longer than the runs
+        return content(self, "png", 20) if suffix == "png" else b""
+
+    with pool.local(1) as executor, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(style.Picture, "settle", lambda self: self.set_layout_engine("none"))
+        patch.setattr(style.Picture, "content", sketch)
 
         def quick(name):
             if name not in made:
@@ -117,6 +124,9 @@ BREAKS = [
         {"status": lambda rows: rows["status"].where(rows["eps"] > 1e-7, "unsolved")},
     ),
     ("epsilon", "converges_in_eps[us-eps]", {"eps": lambda rows: rows["eps"] ** 3}),
+    ("time", "follows_tolerance[uv + sdirk2]", {"time_tol": lambda rows: 1e-9 / rows["time_tol"]}),
+    ("production", "linear_theory[uv-sg]", ("history", lambda h: h.assign(t=1.05 * h["t"]))),
+    ("accuracy", "error_falls[uv + sdirk3, decay-1]", {"h": lambda rows: 1 / rows["h"]}),
     ("corner", "same_limit[uv-sg, l-shape]", {"h": lambda rows: rows["h"] ** 9}),
 ]
 
@@ -207,6 +217,39 @@ def test_mesh_files_of_one_domain_are_a_series_and_others_are_not(quick, write):
     found = study.checks.set_index("check")
     assert found["value"]["order_u_l2[uv, 8/mesh.msh]"] == pytest.approx(2, abs=0.05)
     assert found["verdict"]["order_u_l2[uv, 10/mesh.msh]"] == "inconclusive"
+
+
+def test_the_advice_is_the_cheapest_run_that_is_accurate_enough(quick, monkeypatch):
+    study, load = quick("accuracy"), results.load_run
+    assert verdicts(study, "accuracy")["ten_percent[decay-1]"] == "fail"
+
+    def better(folder):  # errors of about 14% on the coarse mesh and 6% on the fine one
+        run = load(folder)
+        return dataclasses.replace(run, history=run.history.eval("error_u_l2 = error_u_l2 / 3"))
+
+    monkeypatch.setattr(results, "load_run", better)
+    assert verdicts(study, "accuracy")["ten_percent[decay-1]"] == "pass"
+
+    def advice(seconds, **columns):
+        monkeypatch.setattr(accuracy, "cost", lambda row, run: {"seconds": seconds(row)})
+        return assess("accuracy", results.Results(study.summary.assign(**columns), study.folder))
+
+    for wanted in ("uv + sdirk2", "uv + project"):
+        found = advice(lambda row, wanted=wanted: row["cells"] * (1 + (row["variant"] != wanted)))
+        ten, one = (row for _, row in found.tables["advice"].data.iterrows())
+        assert (ten["scheme"], ten["h"], one["target"]) == (wanted, 2 / 20, "1% (not met)")
+    assert "would need about" in " ".join(found.sentences)
+    swapped = study.summary["limiter"].map({"none": "project", "project": "none"})
+    prices = [found.checks[-1], advice(lambda row: 1, limiter=swapped).checks[-1]]
+    assert [(c.check, c.verdict) for c in prices] == [
+        ("limiter_has_a_price", v) for v in ("pass", "fail")
+    ]
+
+
+def test_attraction_gets_no_verdict_on_energy_or_decay(quick):
+    study = quick("keller-segel")
+    for kind in ("energy", "decay", "production"):
+        assert verdicts(study, kind) == {}
 
 
 def test_the_two_claims_on_a_positive_residual_go_both_ways(quick):

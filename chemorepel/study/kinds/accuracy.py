@@ -33,13 +33,14 @@ def assess(results: Results) -> Findings:
     prices: list[dict[str, Any]] = []
     titles = [problem.subject() for problem in problems]
     if len(set(titles)) < len(titles):
-        titles = done.titles(problems, "part", "k", *MESH_SIZE)
+        rest = done.titles(problems, "part", "case", "k", *MESH_SIZE)
+        titles = [", ".join(dict.fromkeys(pair)) for pair in zip(titles, rest, strict=True)]
     for problem, title in zip(problems, titles, strict=True):
         panels += _against_size(problem, title, found)
         advice += _advice(problem, title, found)
         prices += _prices(problem, title)
         found.checks += _on_its_own_mesh(problem, title, found)
-        found.figures[f"beside_the_truth_{slug(title.replace(' = ', '_'))}"] = _picture(problem)
+        found.figures[f"beside_the_truth_{slug(title)}"] = _picture(problem)
     seconds = "Seconds are single timings of the time loop on one core."
     caption = f"{_WHAT}, by mesh size and by cost. {seconds} {results.setting()}"
     found.figures["error_against_cost"] = Curves(caption, panels)
@@ -89,7 +90,7 @@ def _against_size(problem: Results, title: str, found: Findings) -> list[Panel]:
         order = orders.convergence(rows["h"], rows[_ERROR], 0)["order"].to_numpy()
         tables.append(rows.assign(order=order, series=label, stepping=_stepping(row)))
         if len(rows) > 1:
-            note = "the true error of u falls with h; its order on the finest pair"
+            note = "the true error of u falls with h, unless that in time dominates; its last order"
             name = ", ".join(filter(None, [row["variant"], label, title]))
             found.checks.append(series.about(at_least(f"error_falls[{name}]", order[-1], 0, note)))
     columns = ["variant", "series", "stepping", "h", _ERROR, "order", "max_u", "true_max_u"]
@@ -98,7 +99,7 @@ def _against_size(problem: Results, title: str, found: Findings) -> list[Panel]:
     peak = words.number(problem.first("true_max_u"), 4)
     caption = f"{_WHAT}, whose largest value is {peak}. {problem.setting('h', 'k', 'time_tol')}"
     shown = data.drop(columns="true_max_u")
-    found.tables[f"errors_{slug(title.replace(' = ', '_'))}"] = Table(caption, data, shown)
+    found.tables[f"errors_{slug(title)}"] = Table(caption, data, shown)
     return panels
 
 
@@ -111,11 +112,22 @@ def _advice(problem: Results, title: str, found: Findings) -> Iterator[dict[str,
         verb = "run" if len(meeting) else "no run here is enough; the best is"
         outcome = f"{words.percent(row[_ERROR])} in {words.number(row['seconds'], 2)} s"
         note = f"For {target:.0%} on {words.spelt(title)}, {verb} {method} ({outcome})."
+        note += _extrapolated(problem, row, target) if meeting.empty else ""
         found.sentences.append(note)
         found.checks.append(problem.about(at_most(f"{name}[{title}]", row[_ERROR], target, note)))
         head = {"case": title, "target": f"{target:.0%}" + " (not met)" * meeting.empty}
         settings = {"scheme": row["variant"], "h": row["h"], "stepping": _stepping(row)}
         yield head | settings | row[[_ERROR, "seconds"]].to_dict()
+
+
+def _extrapolated(problem: Results, best: pd.Series, target: float) -> str:
+    """The mesh that the best method would need, if its error goes on falling as it last did."""
+    (series,) = (s.rows for s in problem.alike_but(*MESH_SIZE) if best.name in s.rows.index)
+    order = orders.convergence(series["h"], series[_ERROR], 0)["order"].iloc[-1]
+    if not order > 1:
+        return ""
+    cells = math.ceil(best["cells"] * (best[_ERROR] / target) ** (1 / order) / 10) * 10
+    return f" At its last order, {order:.1f}, it would need about {cells} cells a side."
 
 
 def _prices(problem: Results, title: str) -> Iterator[dict[str, Any]]:
@@ -128,7 +140,7 @@ def _prices(problem: Results, title: str) -> Iterator[dict[str, Any]]:
 
 
 def _on_its_own_mesh(problem: Results, title: str, found: Findings) -> Iterator[Check]:
-    """The errors with a built-in case's own mesh and step."""
+    """The errors with a case's own mesh and step, if it is the paper's; or else the least."""
     each = []
     for _, row in problem.rows.iterrows():
         if (
@@ -143,6 +155,11 @@ def _on_its_own_mesh(problem: Results, title: str, found: Findings) -> Iterator[
     if each:
         where = f"With the paper's mesh and step on {words.spelt(title)}"
         found.sentences.insert(0, f"{where}, the error of u is {words.listing(each)}.")
+    else:
+        best = problem.rows.sort_values(_ERROR).iloc[0]
+        peak, true = (f"{best[column]:.5g}" for column in ("max_u", "true_max_u"))
+        outcome = f"is within {words.percent(best[_ERROR])}, with a peak of {peak} for {true}"
+        found.sentences.insert(0, f"On {words.spelt(title)}, the best run {outcome}.")
 
 
 def _as_in_its_case(row: pd.Series) -> bool:
@@ -161,6 +178,7 @@ def _picture(problem: Results) -> FieldGrid:
     }
     runs = {f"{row['variant']} {shared.label(row)}".strip(): run.snapshots for row, run in shared}
     caption = (
-        f"The density u at the end time: a spectral solution, and each method. {shared.setting()}"
+        "The density u at the end time: each method, after a spectral solution that is drawn on "
+        f"the finest mesh and has a small error of its own. {shared.setting()}"
     )
     return FieldGrid(caption, "u", {words.TRUTH: true} | runs, [t])

@@ -20,7 +20,7 @@ def assess(results: Results) -> Findings:
     for problem, title in zip(problems, done.titles(problems), strict=True):
         first, *others = problem.alike_but(*MESH_SIZE)
         references, name = {row["h"]: run.snapshots for row, run in first}, first.first("variant")
-        what = f"relative distance of u to {words.symbol(name)}"
+        what = f"distance to {words.symbol(name)}"
         panels.append(Panel("longest edge h", what, "log", "log", title))
         said: dict[str, list[str]] = {}
         for series in others:
@@ -36,16 +36,18 @@ def assess(results: Results) -> Findings:
             check = at_least(f"same_limit[{who}, {title}]", order, 0.5, note)
             found.checks.append(series.about(check))
             if check.verdict == "pass":
-                said.setdefault("approach", []).append(f"{words.symbol(who)} at order {order:.2f}")
+                said.setdefault("approached", []).append(f"{words.symbol(who)} (order {order:.2f})")
             elif check.verdict == "fail":
                 gap = words.percent(table["error"].iloc[-1])
-                said.setdefault("miss", []).append(f"{words.symbol(who)} by {gap}")
+                said.setdefault("missed", []).append(f"{words.symbol(who)} ({gap} away)")
             columns = {"h": table["size"], "distance": table["error"], "order": table["order"]}
             tables.append(pd.DataFrame({"problem": title, "scheme": who, **columns}))
         panels[-1].slope(2, "h")
         for verb, whom in said.items():
-            sentence = f"these {verb} {words.symbol(name)}: {words.listing(whom)}."
-            found.sentences.append(f"On {words.spelt(title)}, {sentence}")
+            sentence = f"{words.symbol(name)} is {verb} by {words.listing(whom)}."
+            found.sentences.append(
+                f"{words.spelt(title)[:1].upper()}{words.spelt(title)[1:]}: {sentence}"
+            )
     caption = (
         f"The relative L² distance of the final u to that of {words.symbol(done.first('variant'))} "
         f"on the same mesh, whose longest edge is h. {results.setting('h')}"

@@ -63,7 +63,7 @@ def _in_time(results: Results, found: Findings) -> None:
         ("true_energy_decrease", "pass"): "The true energy falls at every step with {}.",
         ("residual_negative", "pass"): "The residual RE stays below zero with {}.",
         ("residual_positive", "pass"): "RE is above zero at some steps with {}.",
-        ("residual_negative", "fail"): "So it is with {}: RE depends on how v is recovered.",
+        ("residual_negative", "fail"): "With {} it is too: it depends on the space of v.",
         ("law_in_l2_norms", "fail"): "The law of {} needs the lumped norm; in L² it is false.",
     }.items():
         if who := [c.scheme for c in found.checks if (c.check.split("[")[0], c.verdict) == name]:
@@ -78,6 +78,7 @@ def _in_time(results: Results, found: Findings) -> None:
     )
     lumped = data["max_energy_law_l2"].where(data["max_energy_law_l2"].abs() > 1e-6)
     shown = data.drop(columns="part", errors="ignore").assign(max_energy_law_l2=lumped)
+    shown.insert(shown.shape[1] - 2, "energy_law_defect", shown.pop("energy_law_defect"))
     found.tables["energy"] = Table(caption, data, shown)
     caption = (
         f"The true energy E, and the residual {_RESIDUAL}. For a lumped v the scheme's own Δₕ is "

@@ -80,7 +80,7 @@ def _iterations(results: Results, found: Findings) -> None:
             found.checks.append(series.about(at_least(name, len(done), len(rows), note)))
             found.sentences += [note] * (len(done) < len(rows))
     stopped = results.rows["status"] != "finished"
-    failures = [f"fails at {n + 1:.0f}" for n in results.rows["steps_solved"].fillna(0)]
+    failures = [f"fails at step {n + 1:.0f}" for n in results.rows["steps_solved"].fillna(0)]
     means = results.rows["mean_iterations"].map("{:.1f}".format).mask(stopped, failures)
     keys = [key for key in results.telling() if key not in ("part", "solver", "tol")]
     cells = results.table(*keys).assign(solver=results.rows.apply(_solver, axis=1))
@@ -89,7 +89,9 @@ def _iterations(results: Results, found: Findings) -> None:
         "Each solver is named with its tolerance; compare like with like. The default solver's "
         f"iterations are mostly cheap sweeps. {results.setting(missing=False)}"
     )
-    caption = f"The mean iterations in a step, or the step at which the solver fails. {setting}"
+    caption = (
+        f"The mean iterations in a step, or where the solver fails; blank if not run. {setting}"
+    )
     data = results.table(*_COUNTS).drop(columns="part", errors="ignore")
     found.tables["iterations"] = Table(caption, data, shown)
     caption = (

@@ -10,10 +10,12 @@ from chemorepel.verification.checks import LAW_LIMIT
 
 
 def assess(results: Results) -> Findings:
-    """Runs that start in one mode give the rates; the others, the laws."""
+    """Runs that start in one small mode give the rates; the others, the laws."""
     done = results.finished().measured(decay.rates)
     done, found = done.measured(lambda _, run: {"p": model(run).power}), Findings()
-    linear = done.rows["one_mode"] & done.rows["rate"].notna() & done.rows["repels"]
+    linear = (
+        done.rows["one_mode"] & done.rows["repels"] & (done.rows["min_u"] > done.rows["m0"] / 2)
+    )
     if len(rough := done.where(~linear)):
         _laws(rough, found)
     if len(pure := done.where(linear)):
@@ -43,8 +45,8 @@ def _laws(results: Results, found: Findings) -> None:
     data = results.table("p", *columns)
     caption = (
         "With the production uᵖ: the least nodal u, the largest relative defect of the scheme's "
-        "energy equality (blank if it has none), and the largest relative change of the energy in "
-        f"a step. {results.setting()}"
+        "energy equality, which holds only if that is below 10⁻⁸, and the largest relative change "
+        f"of the energy in a step. {results.setting()}"
     )
     found.tables["laws"] = Table(caption, data, wide(data, _keys(results), "scheme", columns))
     caption = f"The least nodal value of u, with the production uᵖ. {results.setting()}"

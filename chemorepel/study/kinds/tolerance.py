@@ -38,7 +38,7 @@ def assess(results: Results, found: Findings) -> None:
         note = "the error falls with the tolerance; its exponent, which is 1/2 for backward Euler"
         check = at_least("follows_tolerance", slope, 0.4, note)
         found.checks.append(adaptive.named(check, row, "time_tol"))
-        if row["time_error"] > 0:
+        for _, row in rows.dropna(subset="time_error").head(1).iterrows():
             tolerance, error = words.number(row["time_tol"]), words.number(row["time_error"], 2)
             found.sentences.append(
                 f"At a tolerance of {tolerance}, {words.symbol(row['variant'])} takes "
