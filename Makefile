@@ -36,8 +36,8 @@ lint: setup ## Run the linter and the type checker
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
 
-bench: setup ## Time a step beside FreeFem++ and textbook Firedrake (STEPS=n REPEATS=n)
-	$(BIN)/python -m benchmarks.speed $(if $(STEPS),--steps '$(STEPS)') $(if $(REPEATS),--repeats '$(REPEATS)')
+bench: setup ## Time steps and integrators beside other programs (SECTIONS=... STEPS=n REPEATS=n)
+	$(BIN)/python -m benchmarks.speed $(if $(STEPS),--steps '$(STEPS)') $(if $(REPEATS),--repeats '$(REPEATS)') $(SECTIONS)
 
 bench-scale: setup ## Measure time and memory on large meshes, long runs and two ranks
 	$(BIN)/python -m benchmarks.scale

@@ -55,7 +55,8 @@ def test_the_links_lead_somewhere(page):
         target = page.parent / name if name else page
         assert target.exists(), name
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            text = re.sub(r"\]\([^)]*\)", "", target.read_text())  # an anchor omits links' targets
+            headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
@@ -65,5 +66,5 @@ def test_the_reference_names_every_option():
 
 
 def test_the_table_in_the_readme_is_that_of_the_results():
-    table = re.search(r"\| scheme \| eps .*?\n\n", (ROOT / "README.md").read_text(), re.DOTALL)[0]
+    table = re.search(r"\| scheme \| ε .*?\n\n", (ROOT / "README.md").read_text(), re.DOTALL)[0]
     assert table in (ROOT / "results/positivity/report.md").read_text()

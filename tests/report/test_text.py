@@ -1,4 +1,6 @@
 import dataclasses
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +33,27 @@ def test_users_text_stays_text():
 
 
 ODD = "a_b_c x² u₀₁²₀² √x √2 _u ^2 û̂ 2̂ ‖v̂‖₀² ²u u_ US_ε_ε min_u ε_min \\ $ {u} ( ∂_t ⁻ = − e^2"
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs TeX; 'make manuscript' installs it")
+def test_the_manuscript_compiles_from_the_pngs_and_keeps_its_margins(write, root):
+    shutil.copytree(
+        root / "results",
+        ".",
+        ignore=shutil.ignore_patterns("*.pdf", "runs", "quick"),
+        dirs_exist_ok=True,
+    )
+    text = Path("manuscript.tex").read_text()
+    named = [
+        f"{{{path.with_suffix('')}}}" for s in ("tex", "png") for path in Path().glob(f"*/*.{s}")
+    ]
+    assert len(named) > 30 and [name for name in named if name not in text] == []
+    more = tables.latex(HOSTILE) + f"\n\n{typeset.latex(ODD)}\n\\end{{document}}"
+    write("all.tex", text.replace(r"\end{document}", r"\clearpage\noindent" + more))
+    line = "pdflatex -halt-on-error -draftmode all.tex".split()
+    done = subprocess.run(line, capture_output=True, stdin=subprocess.DEVNULL)
+    assert done.returncode == 0, done.stdout[-1000:]
+    assert b"Overfull" not in done.stdout and b"too large" not in done.stdout
 
 
 @settings(max_examples=60)
