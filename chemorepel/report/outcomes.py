@@ -26,7 +26,7 @@ def summary(checks: pd.DataFrame) -> list[str]:
     if len(defects):
         lines = [f"DEFECT: what is proved fails in {words.listing(defects['check'])}."]
     elif undecided:
-        lines = [f"{hold} checks of proved properties hold; {undecided} could not be decided."]
+        lines = [f"No check of a proved property fails; {undecided} of {len(proved)} stay open."]
     else:
         lines = [f"All {hold} checks of proved properties hold." if hold else "No theorem applies."]
     for name in _SIGNS:

@@ -40,6 +40,7 @@ def portrait(run: Run) -> style.Picture:
                 look: dict[str, Any] = style.nth(m) | {"marker": "." if len(series) < 30 else None}
                 axes.plot(series["x"], series["y"], label=name, **look)
             curves.frame(axes, panel, style.letter(n))
+            axes.locator_params(axis="x", nbins=3)
             if len(columns) > 1 and panel.series:
                 axes.legend()
         if len(times):

@@ -21,7 +21,7 @@ _FUNCTIONS = "min|max|cos|sin|exp|ln"
 _SIGNS = "".join(_MATH) + _UP + _DOWN + "\u0302√"
 _ALLOWED = re.compile(rf"(?:[A-Za-z0-9()\[\]|+=<>/.,{_SIGNS}]|_(?=[A-Za-z0-9])|√(?=\d))+")
 _TELLING = re.compile(
-    rf"[{_SIGNS}]|^(?!\(.\)$)\(?([fhkmnprtuvxyzEGT=<>+]|[a-zP]_\w\w?|[\d./(]+)\)?$"
+    rf"[{_SIGNS}]|^(?!\(.\)$)\(?([fhkmnprtuvxyzEGT=<>+]|kn|[a-zP]_\w\w?|[\d./(]+)\)?$"
 )
 _OPERATOR = r"(?:[=<>+-]|\\(?:geq|leq|to|times|propto) )"
 _TEXT = {
