@@ -75,4 +75,4 @@ def test_the_wheel_holds_everything_and_finds_its_studies(root, python):
         "import sys; sys.path.insert(0, 'site'); from chemorepel.study import plan, catalogue\n"
         "print(catalogue.FOLDER, len(plan.load('corner', True).jobs))"
     )
-    assert python("-c", script)[1].endswith("site/chemorepel/studies 16\n")
+    assert python("-c", script)[1].endswith("site/chemorepel/studies 25\n")
