@@ -18,12 +18,16 @@ def weak_strong(h: pd.DataFrame, facts: dict[str, Any]) -> float:
     """‖û‖² + ‖v̂‖₁² + k Σ(‖∇u‖² + ‖Aₕv̂‖²) ≤ C, where Aₕ = 1 − Δₕ bounds the norm of W^{1,6}.
 
     The terms with a derivative, and ‖û‖², sum to at most 2G⁰ by the global law. By Poincaré's
-    inequality, v less its mean adds at most 2G⁰/Cₚ. The mean w of v̂ has δw + w = ‖û‖²/|Ω|, and so
-    adds at most |Ω|w₀² + (G⁰)²/(2Cₚ|Ω|).
+    inequality, v less its mean adds at most 2G⁰/Cₚ, with a Cₚ that may be a little lower in the
+    space of v than in that of u. The mean w of v̂ has δw + w = ‖û‖²/|Ω|, and so adds at most
+    |Ω|w₀² + (G⁰)²/(2Cₚ|Ω|).
     """
     g, volume, poincare = h["scheme_dist"][0], facts["volume"], facts["poincare"]
-    mean = h["signal"][0] / volume - facts["m0"] ** 2
-    bound = 2 * g + 2 * g / poincare + volume * mean**2 + g**2 / (2 * poincare * volume)
+    mean = h["signal"] / volume - facts["m0"] ** 2
+    varying = h["dist_v"] - volume * mean**2
+    clear = varying > 1e-6 * h["dist_v"] + 1e8 * h["round_off"]
+    of_v = min([poincare, *(h["grad_v"] / varying)[clear]])
+    bound = 2 * g + 2 * g / of_v + volume * mean[0] ** 2 + g**2 / (2 * poincare * volume)
     rate = h["dissipation"] + h["laplacian_v"] / 2 + 1.5 * h["grad_v"] + h["dist_v"]
     left = (h["dist_u_gradv"] + h["dist_v"] + _summed(h, rate)).max()
     return float(left / bound) if bound > 1e8 * h["round_off"][0] else math.nan
