@@ -102,9 +102,10 @@ class Diagnostics:
         """Put the fields at the step's end. Δₕv is linear in v, and follows from the stages."""
         if move.end is move.stages[-1].new:
             return stages[-1]
-        self._d.set(move.end)
-        if self._tableau.ends_at_last_stage:
+        if self._tableau.ends_at_last_stage:  # but for the projection
+            self._d.u.now.set(move.end[self._d.parts["u"]])
             return stages[-1] | {f.name: f.sample() for f in self._fields if f.name == "u"}
+        self._d.set(move.end)
         start, *inner = (sample["laplacian_v"].rest for sample in [self._start.sample, *stages])
         self._d.laplacian_v.set(start + self._tableau.shares @ (inner - start))
         return {field.name: field.sample() for field in (*self._fields, self._laplacian_v)}

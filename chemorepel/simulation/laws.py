@@ -175,8 +175,9 @@ class Laws:
         """What the projection dissipates: ½‖u − ũ‖² + m₀Σλᵢ, if the energy has ½‖u‖²."""
         if move.unlimited is None:
             return 0.0
-        d, before = self._d, {"u": self._u.sample(move.unlimited)}
+        d = self._d
         if not self._nearest:
+            before = {"u": self._u.sample(move.unlimited)}
             return sum(square.centred(before) - square.centred(end) for square in self._of_u)
         change = move.end[d.parts["u"]] - move.unlimited
         twice = d.ranks.dot(change, d.u.own_mass(change))

@@ -33,10 +33,10 @@ class Projection:
         ranks, w = self._ranks, self._weights
         if ranks.min(given) >= 0:
             return given, 0.0
-        mass, size = ranks.dot(w, given), ranks.dot(np.abs(w), np.abs(given))
+        mass, size = ranks.dot(w, given), ranks.total(w * given)
         if mass <= 1e-14 * size:
             return (np.zeros_like(given), 0.0) if mass >= -1e-9 * size else None
-        active = self._active if ranks.sum(self._active.sum()) else given < 0
+        active = self._active if self._count(self._active) else given < 0
         noise, fewest, patience = 1e-14 * ranks.max(given), np.inf, 0
         for _ in range(_MAX_ITERATIONS):
             self._hold(active)
@@ -46,7 +46,7 @@ class Projection:
             change -= mu * self._response
             u, multipliers = given + change, self._mass(change) + mu * w
             wrong = np.where(active, multipliers < -noise * self._diagonal, u < 0)
-            count = ranks.sum(wrong.sum())
+            count = self._count(wrong)
             if not count:
                 return (u, mu) if np.isfinite(mu) else None
             # Exchanging all wrong nodes can cycle. Exchanging only the first cannot (Murty's rule).
@@ -56,8 +56,11 @@ class Projection:
             active = active ^ wrong
         return None
 
+    def _count(self, nodes: np.ndarray) -> int:
+        return int(self._ranks.sum(np.count_nonzero(nodes)))
+
     def _hold(self, active: np.ndarray) -> None:
-        if self._ranks.sum((active != self._active).sum()):
+        if active is not self._active and self._count(active != self._active):
             self._mass.matrix.copy(self._reduced, PETSc.Mat.Structure.SAME)
             rows = np.flatnonzero(active) + self._reduced.getOwnershipRange()[0]
             self._reduced.zeroRowsColumns(rows.astype(PETSc.IntType))
