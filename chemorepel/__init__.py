@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from chemorepel.simulation.run import simulate
     from chemorepel.study.engine import Study, run_study
 
-__version__ = "1.0.0"
+__version__ = "2.0.0"
 __all__ = [
     "Field", "Hypotheses", "Hypothesis", "InputError", "Run", "Scheme", "Step", "Study",
     "load_run", "run_study", "simulate",
