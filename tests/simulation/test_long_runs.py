@@ -19,6 +19,11 @@ RUN = {"case": "decay-2", "cells": 6, "k": 1e-3, "steps": 12, "snapshots": [0, 2
 ADAPTIVE = {"case": "decay-2", "cells": 6, "t_end": 0.1, "time_tol": 1e-2, "limiter": "project"}
 
 
+@pytest.fixture(autouse=True)
+def _without_pictures(monkeypatch):
+    monkeypatch.setattr("chemorepel.report.snapshots.draw_run", lambda run, folder: None)
+
+
 def assert_same(a, b):
     first, second = (
         run.history.filter(regex="^(?!iter|noise|.*(defect|floor|law_l2))") for run in (a, b)
