@@ -8,6 +8,7 @@ import json
 import time
 import warnings
 import zipfile
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -120,7 +121,13 @@ class Checkpoints:
     def __init__(self, folder: Path, d: Discretisation, record: dict[str, Any]) -> None:
         self._folder, self._d, self._record = folder, d, record
         self._next = time.perf_counter() + _LEAST_SECONDS
-        self._points: dict[str, np.ndarray] = {}
+        if not d.ranks.serial:
+            _ = self._points  # now, since there may be no time after a signal
+
+    @cached_property
+    def _points(self) -> dict[str, np.ndarray]:
+        d = self._d
+        return {f"points_{name}": _gathered(d, _nodes(f.space)) for name, f in d.unknowns.items()}
 
     @property
     def due(self) -> bool:
@@ -128,11 +135,7 @@ class Checkpoints:
 
     def save(self, at: Position, history: History, taken: Snapshots | None) -> None:
         """Replace the file in one step. If that fails the run goes on, and the old file stays."""
-        d = self._d
-        self._points = self._points or {
-            f"points_{name}": _gathered(d, _nodes(unknown.space))
-            for name, unknown in d.unknowns.items()
-        }
+        d, points = self._d, self._points
         start = time.perf_counter()
         arrays = {f"taken_{key}": taken[key] for key in ("points", "t", "u", "v") if taken}
         for name, unknown in d.unknowns.items():
@@ -146,7 +149,7 @@ class Checkpoints:
             text = json.dumps(head | {"columns": history.columns}, default=repr)
             arrays |= {"head": np.frombuffer(text.encode(), np.uint8), "history": history.values}
             content = io.BytesIO()
-            np.savez(content, allow_pickle=False, **arrays, **self._points)
+            np.savez(content, allow_pickle=False, **arrays, **points)
             try:
                 self._folder.mkdir(exist_ok=True)
                 files.write(self._folder / NAME, content.getvalue())

@@ -88,6 +88,11 @@ class _Execution:
         drawn = folder if write and times.snapshots else None
         self._snapshots = Snapshots(d, drawn, saved.t if saved else None)
         self._checkpoints = folder and checkpoints.Checkpoints(folder, d, parameters.record())
+        if folder and not d.ranks.serial:
+            # mpiexec kills a second after SIGTERM, which is too soon to compile what the end needs.
+            rehearsal = Snapshots(d, None, None)
+            rehearsal.take(0.0)
+            rehearsal.arrays()
 
     def warn(self, text: str, keep: bool = True) -> None:
         """Say it, if there is a text, and keep it for run.json."""
