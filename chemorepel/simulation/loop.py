@@ -1,6 +1,7 @@
 """The time loop. It yields a history, and neither judges nor draws."""
 
 from collections.abc import Generator
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -147,7 +148,11 @@ class Simulation:
         row = self._diagnostics.row(self.at.step + 1, end, move)
         strains = self._diagnostics.strains(row) if self._strict else {}
         if any(strain > 0.3 for law, strain in strains.items() if law not in self._broken):
-            move = self._stepper.attempt(self.at.t, move.k, self.at.state, exact=True) or move
+            exact = self._stepper.attempt(self.at.t, move.k, self.at.state, exact=True)
+            if exact is None:  # so the step is known only to the tolerance
+                for stage, (name, part) in product(move.stages, self.d.parts.items()):
+                    stage.noise[name] = self.parameters.tol * self.d.ranks.max(abs(stage.new[part]))
+            move = exact or move
             self.d.set(move.stages[-1].new)
             row = self._diagnostics.row(self.at.step + 1, end, move)
             self._broken |= {law for law, x in self._diagnostics.strains(row).items() if x > 100}
