@@ -2,6 +2,7 @@
 
 import signal
 import threading
+from collections.abc import Callable
 from types import FrameType
 from typing import Any, Self
 
@@ -9,8 +10,9 @@ from typing import Any, Self
 class Interruptions:
     """Within this context a signal only sets `number`, unless `at_once` lets it raise too."""
 
-    def __init__(self) -> None:
-        self.number, self.at_once = 0, False
+    def __init__(self, first_aid: Callable[[], None]) -> None:
+        """`first_aid` is called as soon as a signal comes that has to wait."""
+        self.number, self.at_once, self._first_aid = 0, False, first_aid
         self._before: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
@@ -33,3 +35,4 @@ class Interruptions:
         if self.at_once:
             self.at_once = False
             raise KeyboardInterrupt
+        self._first_aid()

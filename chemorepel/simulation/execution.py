@@ -4,6 +4,7 @@ import signal
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -43,7 +44,13 @@ def execute(
     execution = _Execution(parameters, folder, write, saved, callback)
     if resume and write and not saved:
         execution.warn(f"{folder} holds no state yet, so the run starts at step 0", keep=False)
-    with Interruptions() as signals:
+
+    def keep_history() -> None:  # the ranks may be killed before they finish their step
+        if folder and write and execution.leader and len(execution.history):
+            with suppress(OSError):
+                files.write(folder / "history.csv", files.csv(execution.history.table()))
+
+    with Interruptions(keep_history) as signals:
         execution.advance(signals, progress)
         if write or execution.signal:
             execution.save()
@@ -80,7 +87,7 @@ class _Execution:
         self.error: Exception | None = None
         self._warnings: list[str] = []
         self.warn(d.warning)
-        self._history, self._resolved = saved.history if saved else History(), True
+        self.history, self._resolved = saved.history if saved else History(), True
         if saved:
             for values in saved.history.values if d.model.chi < 0 else ():
                 self._watch_peak(dict(zip(saved.history.columns, values, strict=True)))
@@ -110,18 +117,18 @@ class _Execution:
             while True:
                 try:
                     # One rank can leave a long step at any point; several must agree on where.
-                    signals.at_once = ranks.serial and len(self._history) > 0
+                    signals.at_once = ranks.serial and len(self.history) > 0
                     row = next(rows, None)
                     signals.at_once = False
                 except KeyboardInterrupt:
-                    if not len(self._history):
+                    if not len(self.history):
                         raise
                     self.signal = signals.number or signal.SIGINT
                     break
                 if row is None:
                     break
                 at = simulation.at
-                if at.step == len(self._history):  # a resumed run has its first row already
+                if at.step == len(self.history):  # a resumed run has its first row already
                     self._keep(row)
                 bar.update(round(scale * at.t) - bar.n)
                 due = bool(self._checkpoints and self._checkpoints.due)
@@ -139,7 +146,7 @@ class _Execution:
 
     def _keep(self, row: dict[str, float]) -> None:
         step, t, *_ = self._simulation.at
-        self._history.append(row)
+        self.history.append(row)
         if self._simulation.control.is_snapshot(step, t):
             self._snapshots.take(t)
         self._watch_peak(row)
@@ -168,11 +175,11 @@ class _Execution:
     def save(self) -> None:
         if self._checkpoints:
             taken = self._taken() if self._times.snapshots else None
-            self._checkpoints.save(self._simulation.at, self._history, taken)
+            self._checkpoints.save(self._simulation.at, self.history, taken)
 
     def result(self) -> Run:
         simulation, d, clock = self._simulation, self._d, self._clock
-        history, (step, t, *_) = self._history.table(), simulation.at
+        history, (step, t, *_) = self.history.table(), simulation.at
         status, how = "finished", ""
         if self.signal:
             status, how = "interrupted", f" by {signal.Signals(self.signal).name}"

@@ -145,6 +145,19 @@ def test_the_command_line_keeps_its_history_at_sigterm(command, monkeypatch):
     assert command(*words, "--resume")[0] == 0 and len(load_run("a").history) == 4
 
 
+def test_a_signal_that_has_to_wait_writes_the_history_at_once():
+    def callback(row, fields):
+        if row["step"] == 2:
+            signal.raise_signal(signal.SIGTERM)
+            assert Path("a/history.csv").read_text().count("\n") == 4
+
+    before = signal.signal(signal.SIGTERM, lambda *_: None)
+    try:
+        assert simulate("uv", **RUN, out="a", callback=callback).status == "interrupted"
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
 def test_a_study_goes_on_inside_a_run(write):
     path = write("a.toml", 'kind = "conservation"\nschemes = "uv"\ncells = 4\nsteps = 9')
     (job,) = plan.load(path, False).jobs
