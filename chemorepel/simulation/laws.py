@@ -72,6 +72,8 @@ class Laws:
         self._at_rest = self._rest_of_steady_state() if rest else 0.0
         diagonals = [a.matrix.getDiagonal().array for a in (d.v.stiffness, d.v.mass)]
         self.roughest = d.ranks.max(diagonals[0] / diagonals[1])  # ∼ 1/h²
+        # The fluxes' round-off, of random signs, is a source of mass that a stiff step adds up.
+        self._leakage = 3e-16 * d.model.d_u * math.sqrt(self.roughest / d.u.space.dim())
 
     def _rest_of_steady_state(self) -> float:
         d, state = self._d, self._d.get()
@@ -129,11 +131,12 @@ class Laws:
         tested = abs(change + numerical) + abs(dissipation)
         if tableau.is_euler:
             tested = min(tested, 1e-3 * abs(numerical) / LAW_LIMIT)
+        gradient = math.sqrt(abs(inner[-1]["u"].square(self._d.u.stiffness)) / self._volume)
         result = {
             "dissipation": dissipation,
             "production": production,
             "signal_loss": self._decay * signal,
-            "noise_u": errors["u"],
+            "noise_u": max(errors["u"], k * self._leakage * gradient),
             "noise_v": errors["v"],
             "noise_energy": in_energy + sum(q.rounding(s) for q in squares for s in samples),
             "energy_law_l2": change + numerical + dissipation + unlumping / k,

@@ -10,6 +10,7 @@ from chemorepel import Field, InputError, simulate
 from chemorepel.schemes import BUILT_IN, lookup
 from chemorepel.simulation.loop import Simulation
 from chemorepel.simulation.parameters import resolve
+from chemorepel.stepping.stepper import Stepper
 from chemorepel.verification.checks import judge
 from chemorepel.verification.verdicts import broken
 
@@ -70,6 +71,20 @@ def test_a_seeded_sweep_has_no_proved_fail():
     assert {seed: failed for seed, (_, failed, _) in outcomes.items() if failed} == {}
     assert sum(status == "finished" for status, _, _ in outcomes.values()) >= 38
     assert sum("energy_law" not in open_ for _, _, open_ in outcomes.values()) >= 15
+
+
+def test_a_step_that_cannot_be_solved_to_round_off_is_judged_by_the_tolerance(monkeypatch):
+    attempt = Stepper.attempt
+
+    def inexact(self, t, k, start, exact=False):
+        if move := not exact and attempt(self, t, k, start):
+            move.end[:] *= 1 + 5e-11
+        return move or None
+
+    monkeypatch.setattr(Stepper, "attempt", inexact)
+    run = simulate("uv-sg", **LINE, cells=12, steps=2)
+    drift = run.history["mass"][2] / run.history["mass"][0] - 1
+    assert run.ok and drift > 4e-11 and run.history["noise_u"][2] > 1e-10
 
 
 def test_a_law_that_the_scheme_lacks_passes_at_no_step_size(imex):
