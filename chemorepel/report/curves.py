@@ -179,10 +179,10 @@ def _ticks(axes: Any, panel: Panel) -> None:
         axes.set_yticks([tick for tick in [0, *ticks] if low <= tick <= high])
     if panel.xscale == "linear":
         axes.locator_params(axis="x", nbins=5)
-    elif np.ptp(np.log10(axes.get_xlim())) < 1.6:  # too short a range for powers of ten
+    elif np.ptp(np.log10(axes.get_xlim())) < 2:  # too short a range for powers of ten
         low, high = axes.get_xlim()
         close = (1, 2, 3, 4, 6) if high > 2 * low else tuple(np.arange(1, 10, 0.5))
-        marks = (1, 2, 5) if high > 5 * low else close
+        marks = (1, 3) if high > 40 * low else (1, 2, 5) if high > 5 * low else close
         ticks = [m * 10.0**e for e in range(math.floor(math.log10(low)), 99) for m in marks]
         ticks = [tick for tick in ticks if low <= tick <= high]
         plain = [f"{tick:g}" if tick > 9e-5 else mathtext(words.number(tick)) for tick in ticks]
