@@ -119,7 +119,7 @@ class StageSolver:
         negative = False
         for equation in (e for e in system.equations if e.positive):
             values = equation.variable.values
-            negative = negative or system.ranks.min(values) < -1e-14 * system.ranks.max(values)
+            negative = negative or system.ranks.min(values) < -1e-25 * system.ranks.max(values)
             if negative:  # and then the later fields too, which depend on this one
                 equation.linearise()
                 equation.relax(rtol=1e-10)

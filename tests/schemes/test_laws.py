@@ -102,3 +102,8 @@ def test_the_law_in_l2_norms_is_what_its_terms_add_up_to():
     old, new = (fd.Function(space, val=values) for values in u)
     lumping = [new * (new - old) / k * m for m in (fd.dx, fd.dx(scheme="KMV", degree=1))]
     assert h["energy_law_l2"][1] == pytest.approx(fd.assemble(lumping[0] - lumping[1]), rel=1e-7)
+
+
+@pytest.mark.xdist_group("2d")
+def test_noise_of_the_solver_leaves_no_negative_value_in_uv_sg():
+    assert simulate("uv-sg", steps=800).history["min_u"].min() > 0
