@@ -26,7 +26,8 @@ def weak_strong(h: pd.DataFrame, facts: dict[str, Any]) -> float:
     mean = h["signal"] / volume - facts["m0"] ** 2
     varying = h["dist_v"] - volume * mean**2
     clear = varying > 1e-6 * h["dist_v"] + 1e8 * h["round_off"]
-    of_v = min([poincare, *(h["grad_v"] / varying)[clear]])
+    # A wrong history must not widen its own bound, so it can at most halve the constant.
+    of_v = max(poincare / 2, min([poincare, *(h["grad_v"] / varying)[clear]]))
     bound = 2 * g + 2 * g / of_v + volume * mean[0] ** 2 + g**2 / (2 * poincare * volume)
     rate = h["dissipation"] + h["laplacian_v"] / 2 + 1.5 * h["grad_v"] + h["dist_v"]
     left = (h["dist_u_gradv"] + h["dist_v"] + _summed(h, rate)).max()
