@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.linalg.blas import dasum
 
 from chemorepel.runtime.backend import MPI
 
@@ -22,8 +21,8 @@ class Ranks:
         return float(a.dot(b) if self.serial else self.comm.allreduce(a.dot(b)))
 
     def total(self, values: np.ndarray) -> float:
-        """The sum of the absolute values."""
-        return float(self.sum(dasum(values) if len(values) else 0.0))
+        """The sum of the absolute values. BLAS's would round according to the array's address."""
+        return float(self.sum(np.add.reduce(np.abs(values), None)))
 
     def max(self, values: np.ndarray) -> float:
         """The largest entry; NaN on every rank if there is one on any."""
