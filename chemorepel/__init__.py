@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from chemorepel.schemes.regularised import Regularised
     from chemorepel.study.engine import Study, run_study
 
-__version__ = "3.0.0"
+__version__ = "3.1.0"
 __all__ = [
     "Field", "Hypotheses", "Hypothesis", "InputError", "Law", "Regularised", "Run", "Scheme",
     "Step", "Study", "load_run", "run_study", "simulate", "verify",

@@ -85,9 +85,11 @@ class Expression:
         """Its value for these numbers or arrays, each under its variable's name."""
         return _evaluate(self.tree, values, _NUMPY.get)
 
-    def symbolic(self, values: Mapping[str, Expr], ufl: ModuleType) -> Expr:
-        """The formula in UFL, with `values` for its variables."""
-        return _evaluate(self.tree, values, lambda name: getattr(ufl, name))
+    def symbolic(
+        self, values: Mapping[str, Expr], ufl: ModuleType, constant: Callable[[float], Expr] = float
+    ) -> Expr:
+        """The formula in UFL, with `values` for its variables, and each number a `constant`."""
+        return _evaluate(self.tree, values, lambda name: getattr(ufl, name), constant)
 
 
 def parse(text: str, variables: Iterable[str] = "xyzt") -> Expression:
@@ -255,11 +257,18 @@ def _height(tree: Tree) -> int:
     return height
 
 
-def _evaluate(tree: Tree, values: Mapping[str, Any], lookup: Callable[[str], Any]) -> Any:
+def _evaluate(
+    tree: Tree,
+    values: Mapping[str, Any],
+    lookup: Callable[[str], Any],
+    constant: Callable[[float], Any] = float,
+) -> Any:
     if isinstance(tree, float):
-        return tree
+        return constant(tree)
     if isinstance(tree, str):
         return values[tree]
     operation, *operands = tree
     function: Any = _ARITHMETIC.get(operation) or _COMPARISONS.get(operation) or lookup(operation)
-    return function(*(_evaluate(operand, values, lookup) for operand in operands))
+    if operation == "^" and isinstance(operands[1], float):  # so that u² stays a product
+        return _evaluate(operands[0], values, lookup, constant) ** operands[1]
+    return function(*(_evaluate(operand, values, lookup, constant) for operand in operands))

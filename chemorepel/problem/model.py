@@ -122,7 +122,7 @@ class Model:
     def _switched(self, term: str, formula: Expression, u: Expr, v: Expr, off: Expr) -> Expr:
         import ufl  # stored runs are judged without UFL
 
-        on = formula.symbolic({"u": u, "v": v}, ufl)
+        on = formula.symbolic({"u": u, "v": v}, ufl, self._constant)
         return ufl.conditional(self.switches[term] > 0, on, off)
 
     def production(self, u: Values) -> Values:

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+import ufl
 
 from chemorepel.problem.model import Model
+from chemorepel.runtime.backend import fd
 
 MODEL = Model(chi=2, d_u=0.5, d_v=3, alpha=0.7, beta=1.3, power=1.5)
 
@@ -28,3 +30,15 @@ def test_only_quadratic_production_counts_a_negative_density():
 def test_a_record_gives_the_model_back():
     assert Model.of(MODEL.record() | {"k": 1}) == MODEL and not MODEL.is_paper
     assert Model.of({"chi": np.nan}).is_paper
+
+
+def test_formulas_that_differ_only_in_their_numbers_have_one_kernel():
+    space = fd.FunctionSpace(fd.UnitIntervalMesh(2), "CG", 1)
+    u, v = fd.Function(space), fd.Function(space)
+
+    def signature(growth):
+        model = Model.of({"growth": growth}).symbolic(fd.Constant)
+        return (model.growth(u, v) * ufl.dx).signature()
+
+    assert signature("2*u*(0.5 - u^2)") == signature("7*u*(1e-9 - u^2)")
+    assert signature("2*u*(0.5 - u^2)") != signature("2*u*(0.5 - u^3)")
