@@ -13,7 +13,7 @@ import ufl
 from chemorepel.discrete import moments
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.unknown import Unknown
-from chemorepel.refining import linearised
+from chemorepel.problem.linearised import Linearised, may_be_unstable
 from chemorepel.runtime.aliases import Form, Function
 from chemorepel.runtime.backend import fd
 from chemorepel.solvers.assembly import Assembler
@@ -43,6 +43,7 @@ class Needs:
         self._jumps = [Assembler(_jumps(field, fd.TestFunction(space))) for field in (d.u, d.v)]
         self._widths = np.ptp(moments.cell_corners(d.mesh), axis=1).max(axis=1)
         self._spacing = self._widths / max(d.u.field.degree, 1)  # of the nodes of u
+        self._linearised = Linearised(d.model)
         self.cells = np.zeros(len(self._widths), RECORD)
 
     def watch(self, t: float) -> None:
@@ -65,7 +66,7 @@ class Needs:
         d, model, cells = self._d, self._d.model, self.cells
         wave = _DIFFUSION / self._spacing**2
         lifetime = np.minimum(1 / (model.d_u * wave), self._t_end)  # of a local error of u
-        slopes = linearised.slopes(model, u, v)
+        slopes = self._linearised.slopes(np.maximum(u, 0), v)
         # An error of v moves u until diffusion answers, or the drift has carried u past it.
         drift = np.abs(model.chi) * np.ptp(_on_cells(d.v), axis=1) / self._widths
         acting = np.minimum(lifetime, 1 / (drift * np.sqrt(wave)))
@@ -76,9 +77,9 @@ class Needs:
         weight = np.maximum(t, lifetime) / self._t_end
         need = weight * (of_u + response**2 * of_v) / square
         cells["need"] = np.maximum(cells["need"], np.where(np.isfinite(need), need, 0))
-        if linearised.may_be_unstable(model):
-            rate = linearised.excess_rate(model, u, slopes, self._spacing)
-            cells["hidden_growth"] += elapsed * rate
+        if may_be_unstable(model):
+            seen, fastest = self._linearised.fastest_waves(u, slopes, self._spacing)
+            cells["hidden_growth"] += elapsed * (fastest - seen)
         cells["t"] = t
         cells["u"] = u
         cells["v"] = v

@@ -12,7 +12,8 @@ import numpy as np
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.meshes import refinement
 from chemorepel.meshes.domains import Box, FiredrakeMesh, Refined
-from chemorepel.refining import linearised, piecewise, unseen
+from chemorepel.problem.linearised import may_be_unstable
+from chemorepel.refining import piecewise, unseen
 from chemorepel.refining.needs import Needs
 from chemorepel.refining.piecewise import Piecewise
 from chemorepel.refining.search import Goal, Plan, Round, Search
@@ -227,7 +228,7 @@ def _goal(p: Parameters) -> Goal:
         tolerance=p.space_tol,
         order=statement.orders_of(p.scheme).get("h", order),
         noise=SOLVER_NOISE * p.tol,
-        stable=not linearised.may_be_unstable(p.model),
+        stable=not may_be_unstable(p.model),
         data=unseen.data_of(
             p.model, p.u0, p.v0, p.exact.get("u"), p.times.t_end, nodal=p.init == "nodal"
         ),
