@@ -128,6 +128,7 @@ class _Execution:
         self._callback = callback
         self._stopped = False  # by the callback
         self._resolved = True  # the peak of u
+        self._sure = True  # of every step's root
         self._warnings: list[str] = []
         self.comm = d.ranks.comm
         self.size = d.size
@@ -147,9 +148,9 @@ class _Execution:
         if past:
             simulation.at = past.at
             self.warn(past.warning)
-            if "peak_cells" in past.history.columns:
+            if {"peak_cells", "unsure_root"} & set(past.history.columns):
                 for step in range(len(past.history)):
-                    self._watch_peak(past.history.row(step))
+                    self._watch(past.history.row(step))
 
     def warn(self, text: str) -> None:
         """Keep a text for run.json, and say it. A round waits until it proves to be the last."""
@@ -240,7 +241,7 @@ class _Execution:
             self._album.take(t)
             if self._output:
                 self._output.add_snapshot(t, list(self._fields.values()))
-        self._watch_peak(row)
+        self._watch(row)
         if self._rounds:
             self._rounds.watch(t)
         self._clock.tick(step)
@@ -259,7 +260,15 @@ class _Execution:
             resumed = bool(self._past or (self._rounds and not self._rounds.is_first))
             self._output.claim(resumed, snapshots_kept=len(earlier))
 
-    def _watch_peak(self, row: Row) -> None:
+    def _watch(self, row: Row) -> None:
+        """Warn of the first row that leaves a doubt of each kind."""
+        if self._sure and row.get("unsure_root") == 1:
+            self._sure = False
+            self.warn(
+                f"step {row['step']:.0f} is too long for the growth or the reaction: it may have "
+                "several solutions, or pass a pole, and the one taken is not known to continue the "
+                "old values; try a smaller k"
+            )
         if self._resolved and row.get("peak_cells", np.inf) < LEAST_PEAK_CELLS:
             self._resolved = False
             self.warn(

@@ -30,8 +30,10 @@ from chemorepel.stepping.control import Adaptive, Fixed
 from chemorepel.stepping.error import LocalError
 from chemorepel.stepping.forecast import Forecast
 from chemorepel.stepping.instability import Instability
+from chemorepel.stepping.kinetics import Kinetics
 from chemorepel.stepping.posing import Posing
 from chemorepel.stepping.projection import Projection
+from chemorepel.stepping.roots import Roots
 from chemorepel.stepping.settling import Settling
 from chemorepel.stepping.stepper import Move, Stepper
 from chemorepel.stepping.tableaux import TABLEAUX
@@ -123,9 +125,7 @@ class Simulation:
         self._projection = None
         if self.parameters.limiter == "project":
             self._projection = Projection(d.parts["u"], d.u.own_mass, d.method.krylov, d.ranks)
-        self._stepper = Stepper(
-            self._solver, self._tableau, self._pose, self._projection, self._settle
-        )
+        self._stepper = self._new_stepper()
         self._first = self._step_0(data)
         initial = self._first.end
         d.set(initial)
@@ -135,6 +135,14 @@ class Simulation:
         self._require_fixed_steps()  # a law may be the first to ask for the second level
         d.set_older(initial)
         self.at = Position(0, 0.0, initial, previous=initial if d.has_two_old_levels else None)
+
+    def _new_stepper(self) -> Stepper:
+        roots = None
+        if self._kinetics and not self.parameters.times.time_tol:  # which shortens such steps
+            roots = Roots(self.d, self._solver, self._pose, self._kinetics)
+        return Stepper(
+            self._solver, self._tableau, self._pose, self._projection, self._settle, roots
+        )
 
     def _require_fitting_forms(self) -> None:
         """Refuse forms that do not go with the model or the method."""
@@ -160,6 +168,7 @@ class Simulation:
         d, p, euler = self.d, self.parameters, self._tableau.is_euler
         sources = self.manufactured.loads if self.manufactured else None
         lag = 1 - statement.source_time_of(p.scheme) if euler else 0.0
+        self._kinetics = None if p.model.has_energy else Kinetics(d)
         self._pose = Posing(d, self._equations, sources, lag)
         self._solver = StageSolver(
             self._equations, d.ranks, p.solver, p.tol, not p.times.time_tol, most_stages
@@ -278,6 +287,7 @@ class Simulation:
                     step = self.at.step + 1
                     self.at = Position(step, end, move.end, control.rung, control.slope, previous)
                     row |= {"iterations": self._solver.take_iterations()}
+                    row |= {} if move.sure else {"unsure_root": 1.0}
                     yield row | self._optimality(move)
         except OverflowError:
             if self.at.step == 0:
@@ -295,7 +305,7 @@ class Simulation:
             return self._attempt_adaptive(self.control, k)
         move = self._stepper.attempt(at.t, k, at.state)
         if move is None:
-            advice = regularised.advice(self.parameters.scheme)
+            advice = self._singularity() or regularised.advice(self.parameters.scheme)
             self.failure = f"{self._unsolved(',')} at step {at.step + 1}; {advice}"
         return move
 
@@ -311,6 +321,7 @@ class Simulation:
             self.failure = f"t = {t:.6g} took the limit of {MAX_STEPS:,} steps; raise time_tol"
         elif control.collapsed(t):
             cause = "the error stays over time_tol" if move else self._unsolved()
+            cause = "; ".join(filter(None, [cause, self._singularity()]))
             self.failure = (
                 f"the step collapsed to k = {k:.3g} at t = {t:.9g}, step {step + 1}: {cause}"
             )
@@ -319,6 +330,13 @@ class Simulation:
     def _unsolved(self, comma: str = "") -> str:
         cause = f"solver {self.parameters.solver} did not converge"
         return f"{cause}, or u could not be projected{comma}" if self._projection else cause
+
+    def _singularity(self) -> str:
+        """Why no shorter step would be solved either, if a formula is the cause."""
+        found = self._kinetics and self._kinetics.singularity(self.at.state, self._first.end)
+        if not found:
+            return ""
+        return f"{found}, so raise the data, or shift the formula, as in ln(u + 1e-12)"
 
     def _measured(self, move: Move, end: float, before: Row) -> tuple[Move, Row]:
         """The step and its row. If it comes near a limit, it is first solved to round-off."""
@@ -336,8 +354,10 @@ class Simulation:
         broken = watch.note_exact(row, before)
         proved = any(self._theorems.get(law) == [] for law in broken)
         if proved and (watch.hides_sign(row, broken) or self._solver.is_singular()):
-            self.failure = (  # so the step's error is unknown, and says nothing against a theorem
-                f"the equations of step {step} are singular to working precision; try a smaller k"
+            # So the step's error is unknown, and says nothing against a theorem.
+            advice = self._singularity() or "try a smaller k"
+            self.failure = (
+                f"the equations of step {step} are singular to working precision; {advice}"
             )
         return move, row
 

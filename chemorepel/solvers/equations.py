@@ -61,6 +61,7 @@ class Equation:
         self.constant = not self.block.coefficients()
         self.inverse: Inverse | None = None
         self._current = False  # whether the block needs no new assembly
+        self._finite = True  # the block
         self.assembler = Assembler(form)
 
     @cached_property
@@ -91,6 +92,7 @@ class Equation:
         if not self._current:
             self._current = self.constant
             block = self.block_assembler.matrix()
+            self._finite = is_finite(block)
             if self.constraint:
                 self.constraint.both(block)
             if self.inverse is None:
@@ -100,9 +102,14 @@ class Equation:
         """Correct the variable with the kept block, the others held still; return the change."""
         assert self.inverse is not None
         correction = self.inverse(self.residual(), rtol)
-        correction *= -1
+        correction *= -1 if self._finite else np.nan
         self.variable.set(self.moved(self.variable.values, correction))
         return correction
+
+
+def is_finite(matrix: PETSc.Mat) -> bool:
+    """An infinite slope would give a correction of 0, and so pass for convergence."""
+    return bool(np.isfinite(matrix.getDiagonal().sum()))
 
 
 def _definite(matrix: PETSc.Mat) -> bool:

@@ -5,7 +5,7 @@ import numpy as np
 from chemorepel.runtime.backend import PETSc
 from chemorepel.solvers.assembly import Assembler
 from chemorepel.solvers.constraint import Constraint
-from chemorepel.solvers.equations import Equation
+from chemorepel.solvers.equations import Equation, is_finite
 from chemorepel.solvers.linear import Inverse, Operator
 from chemorepel.solvers.system import Convergence, System
 
@@ -38,10 +38,8 @@ def _block(row: Equation, column: Equation) -> Assembler | None:
 class Newton:
     """Newton's method with the exact Jacobian of the forms."""
 
-    def __init__(self, system: System, patient: bool, most_stages: int = MAX_STAGES) -> None:
+    def __init__(self, system: System) -> None:
         self._system = system
-        self._patient = patient
-        self._most_stages = most_stages
         self._blocks = [
             [_block(row, column) for column in system.equations] for row in system.equations
         ]
@@ -51,11 +49,11 @@ class Newton:
         """Drop the factorisation, whose pivots were chosen for an earlier Jacobian."""
         self._inverse = None
 
-    def solve(self, k: float) -> bool:
+    def solve(self, k: float, most_stages: int) -> bool:
         """Solve a stage of length k from the present state: directly, or else by `_relax`."""
         start = self._system.get()
         solved = self._iterate(start, 0.0, self._system.tol, _MAX_ITERATIONS)
-        return solved or (self._patient and self._relax(start, k))
+        return solved or self._relax(start, k, most_stages)
 
     def polish(self) -> np.ndarray:
         """Go on from a solution until round-off stops it. Return each variable's last change."""
@@ -99,7 +97,7 @@ class Newton:
         assert self._inverse is not None
         return self._inverse
 
-    def _relax(self, anchor: np.ndarray, k: float) -> bool:
+    def _relax(self, anchor: np.ndarray, k: float, most_stages: int) -> bool:
         """Pseudo-transient continuation: follow M x′ + F(x) = 0 to rest, in growing steps τ.
 
         Its first stage is a short step of the scheme itself, and it passes the folds at which a
@@ -107,7 +105,7 @@ class Newton:
         """
         system = self._system
         tau = k / _SPAN
-        for _ in range(self._most_stages):
+        for _ in range(most_stages):
             before = system.iterations
             if tau > _SPAN * k:
                 if self._iterate(anchor, 0.0, system.tol, _MAX_ITERATIONS):
@@ -139,7 +137,7 @@ class Newton:
             assert self._inverse is not None
             correction = -self._inverse(residual, rtol=_LINEAR_RTOL)
             length = (system.largest(correction) / size).max()
-            if not length < _DIVERGED * max(first, 1):
+            if not (length < _DIVERGED * max(first, 1) and is_finite(self._inverse.matrix)):
                 return False
             if n == 0:
                 first = length

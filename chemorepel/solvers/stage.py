@@ -1,5 +1,7 @@
 """One implicit stage: which method is tried when, and what counts as solved."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 
 import numpy as np
@@ -95,11 +97,20 @@ class StageSolver:
                 self._finish(self._system, exact)
             for system, sweeps in self._trailing.items():
                 system.set(self._share(system, guess))
-                solved = solved and (sweeps.solve() or self._newton(system).solve(length))
+                solved = solved and (sweeps.solve() or self._solve_by_newton(system, length))
                 if solved:
                     self._finish(system, exact)
             result = self._all.get()
             return result if solved and self.ranks.dot(result, result) < np.inf else None
+
+    @contextmanager
+    def impatient(self) -> Iterator[None]:
+        """In this block there is no continuation, since the caller makes its own."""
+        patient, self._patient = self._patient, False
+        try:
+            yield
+        finally:
+            self._patient = patient
 
     def is_singular(self) -> bool:
         """Whether the stage that was last solved with `exact` is beyond working precision."""
@@ -127,8 +138,11 @@ class StageSolver:
 
     def _newton(self, system: System) -> Newton:
         if system not in self._newtons:
-            self._newtons[system] = Newton(system, self._patient, self._most_stages)
+            self._newtons[system] = Newton(system)
         return self._newtons[system]
+
+    def _solve_by_newton(self, system: System, length: float) -> bool:
+        return self._newton(system).solve(length, self._most_stages if self._patient else 0)
 
     def _solve_coupled(self, length: float, near: np.ndarray, guess: np.ndarray) -> bool:
         system = self._system
@@ -146,7 +160,7 @@ class StageSolver:
         if self._solver == "picard":
             self._picard = self._picard or Picard(system)
             return self._picard.solve()
-        return self._newton(system).solve(length)
+        return self._solve_by_newton(system, length)
 
     def _tamed(self, start: np.ndarray, guess: np.ndarray) -> np.ndarray:
         """The guess, except that a node that would move far is left to `Equation.update`."""

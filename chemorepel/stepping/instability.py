@@ -15,7 +15,8 @@ from chemorepel.solvers.equations import Equation
 from chemorepel.solvers.linear import Operator
 from chemorepel.solvers.newton import Newton
 from chemorepel.solvers.system import System
-from chemorepel.stepping.stepper import Pose, Stage
+from chemorepel.stepping.roots import Pose
+from chemorepel.stepping.stepper import Stage
 
 _DIMENSION = 20  # of the Krylov space
 _RTOL = 1e-8  # of a linear solve; what is left of a vector after so much cancels is noise
@@ -42,7 +43,7 @@ class Instability:
     def __init__(self, d: Discretisation, equations: list[Equation], pose: Pose) -> None:
         self._d = d
         self._pose = pose
-        self._newton = Newton(System(equations, d.ranks, _RTOL), patient=False)
+        self._newton = Newton(System(equations, d.ranks, _RTOL))
         self._old_blocks: list[_Block] = []
         for rows, equation in zip(d.parts.values(), equations, strict=True):
             for name, field in d.unknowns.items():

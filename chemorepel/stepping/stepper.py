@@ -9,10 +9,9 @@ import numpy as np
 from chemorepel.solvers.predictor import Predictor
 from chemorepel.solvers.stage import StageSolver
 from chemorepel.stepping.projection import Projection
+from chemorepel.stepping.roots import Pose, Root, Roots
 from chemorepel.stepping.tableaux import Tableau
 
-# pose(t, length, old) makes the equations those of a backward Euler step that ends at time t.
-Pose = Callable[[float, float, np.ndarray], None]
 # settle(t, state) gives the state with its static fields solved for, or None.
 Settle = Callable[[float, np.ndarray], np.ndarray | None]
 
@@ -39,6 +38,7 @@ class Move:
     unlimited: np.ndarray | None = None  # u before the projection, if that changed it
     multiplier: float = 0.0  # the projection's μ
     settled: bool = False  # whether the static fields were solved for again, at the end
+    sure: bool = True  # whether it is known to be the solution that the start leads to
 
 
 class Stepper:
@@ -51,7 +51,9 @@ class Stepper:
         pose: Pose,
         projection: Projection | None,
         settle: Settle | None,
+        roots: Roots | None,
     ) -> None:
+        self._roots = roots
         self._solver = solver
         self._tableau = tableau
         self._pose = pose
@@ -63,16 +65,16 @@ class Stepper:
         """The step from `start` at time t, or None if a stage is not solved."""
         tableau = self._tableau
         stages: list[Stage] = []
-        latest = start
+        latest, sure = start, True
         for i, (row, c) in enumerate(zip(tableau.a.tolist(), tableau.c.tolist(), strict=True)):
             time = t + c * k
             length = row[i] * k
             old = sum((k * row[j] * stages[j].slope for j in range(i)), start)
-            self._pose(time, length, old)
             guess = old + length * self._slopes[i].guess(time)
-            new = self._solver.solve(length, latest, guess, exact)
+            new, is_sure = self._solve(time, length, old, latest, guess, exact)
             if new is None:
                 return None
+            sure = sure and is_sure
             slope = (new - old) / length
             stages.append(Stage(time, c, length, old, new, slope, self._solver.noise))
             latest = new
@@ -80,11 +82,30 @@ class Stepper:
             end = latest
         else:
             end = start + sum(k * b * s.slope for b, s in zip(tableau.b, stages, strict=True))
-        move = self.limited(Move(k, stages, end))
+            sure = sure and not (self._roots and self._roots.passes_a_pole(start, end))
+        move = self.limited(Move(k, stages, end, sure=sure))
         if move is None or move.end is latest or self._settle is None:
             return move
         settled = self._settle(t + k, move.end)
         return None if settled is None else replace(move, end=settled, settled=True)
+
+    def _solve(
+        self,
+        t: float,
+        length: float,
+        old: np.ndarray,
+        near: np.ndarray,
+        guess: np.ndarray,
+        exact: bool,
+    ) -> Root:
+        self._pose(t, length, old)
+        first = self._solver.solve(length, near, guess, exact)
+        if self._roots is None:
+            return Root(first)
+        found, sure = self._roots.solve(t, length, old, near, first)
+        if exact and found is not None and found is not first:
+            found = self._solver.solve(length, found, found, exact)
+        return Root(found, sure)
 
     def limited(self, move: Move) -> Move | None:
         """The step with u projected, if the method does that; None if it cannot be."""
@@ -99,7 +120,7 @@ class Stepper:
             return move
         end = move.end.copy()
         end[self._projection.part] = u
-        return Move(move.k, move.stages, end, unlimited, multiplier)
+        return replace(move, end=end, unlimited=unlimited, multiplier=multiplier)
 
     def accept(self, move: Move) -> None:
         """Learn from a step that is kept."""

@@ -1,0 +1,200 @@
+"""What the growth and the reaction do between two states, which no stage of a step sees.
+
+They are sampled at each node along the chord from one state to the other: evenly, and wherever a
+part of a formula changes its sign, since a narrow window or a switch lies at such a place.
+"""
+
+import math
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from chemorepel.discrete.discretisation import Discretisation
+from chemorepel.discrete.unknown import Unknown
+from chemorepel.problem import calculus
+from chemorepel.problem.expressions import Expression
+from chemorepel.problem.linearised import Linearised, Slopes
+from chemorepel.problem.model import FIELDS
+from chemorepel.solvers.variable import Variable
+
+_PARTS = 32  # of a chord along which a field changes by its own size
+_VALUES_AT_ONCE = 200_000
+_NEARLY_0 = 1e-8  # of a field's size, now or at the start
+_ROUND_OFF = 1e-14  # of a formula, relative to its terms
+
+
+class Survey(NamedTuple):
+    """Of a chord.
+
+    Attributes
+    ----------
+    rate
+        The fastest at which a disturbance of one node can grow, anywhere along it; or 0.
+    passing_rate
+        The most by which a node's rate along it exceeds that at its end.
+    has_pole
+        Whether a formula has a pole on it.
+    """
+
+    rate: float
+    passing_rate: float
+    has_pole: bool
+
+
+class _Samples(NamedTuple):
+    """Points on the chords of some nodes."""
+
+    nodes: np.ndarray
+    shares: np.ndarray
+    u: np.ndarray
+    v: np.ndarray
+
+
+class Kinetics:
+    """For a model with a formula.
+
+    Attributes
+    ----------
+    finer
+        The name of the field, u or v, at whose nodes both are taken.
+    """
+
+    def __init__(self, d: Discretisation) -> None:
+        self._d, self._model, self._ranks = d, d.model, d.ranks
+        self._linearised = Linearised(d.model)
+        self.finer = "v" if d.v.space.dim() > d.u.space.dim() else "u"
+        self._values = {name: _AtNodes(d.unknowns[name], d.unknowns[self.finer]) for name in FIELDS}
+        self._formulas = {
+            name: term for name, term in zip(FIELDS, (d.model.f, d.model.g), strict=True) if term
+        }
+        terms = self._formulas.values()
+        self._turning = [part for term in terms for part in calculus.turning_points(term)]
+        self._divisors = [part for term in terms for part in calculus.divisors(term)]
+
+    @np.errstate(all="ignore")
+    def survey(self, start: np.ndarray, end: np.ndarray, still: Collection[str] = ()) -> Survey:
+        """The fields that are `still` are taken to have no disturbance."""
+        a, b = self._pair(start), self._pair(end)
+        at_end = self._rates(*b, still)
+        rate = passing = 0.0
+        for samples in self._samples(a, b):
+            rates = self._rates(samples.u, samples.v, still)
+            rate = max(rate, rates.max(initial=0))
+            passing = max(passing, (rates - at_end[samples.nodes]).max(initial=0))
+        pole = any((_signs(part, *a) * _signs(part, *b) < 0).any() for part in self._divisors)
+        found = [self._ranks.max(np.array([float(each)])) for each in (rate, passing, pole)]
+        return Survey(found[0], found[1], bool(found[2]))
+
+    @np.errstate(all="ignore")
+    def errors(self, start: np.ndarray, end: np.ndarray, k: float) -> dict[str, np.ndarray]:
+        """For each field with a formula, what a step of length k can have missed at each node.
+
+        That is k times the formula's distance from a straight line, less what decays meanwhile.
+        """
+        a, b = self._pair(start), self._pair(end)
+        slopes, tau = self._linearised.slopes(*b), self._model.tau
+        terms = {"u": (1.0, slopes.f_u, slopes[:2]), "v": (tau, slopes.g_v, slopes[2:])}
+        ends = {name: (_at(term, *a), _at(term, *b)) for name, term in self._formulas.items()}
+        gaps = {name: np.zeros(a.shape[1]) for name in self._formulas if terms[name][0]}
+        for nodes, shares, u, v in self._samples(a, b):
+            for name, gap in gaps.items():
+                line = (1 - shares) * ends[name][0][nodes] + shares * ends[name][1][nodes]
+                np.fmax.at(gap, nodes, np.abs(_at(self._formulas[name], u, v) - line))
+        result = {}
+        for name, gap in gaps.items():
+            capacity, own, both = terms[name]
+            gap = np.maximum(gap - _ROUND_OFF * np.abs(both * b).sum(axis=0), 0)
+            result[name] = k * gap / (capacity + k * np.maximum(-own, 0))
+        return result
+
+    @np.errstate(all="ignore")
+    def singularity(self, state: np.ndarray, initial: np.ndarray) -> str:
+        """In words, a formula that has no value or no slope at this state, or next to it."""
+        now = self._pair(state)
+        sizes = [
+            self._ranks.max(np.abs(pair)) for pair in zip(now, self._pair(initial), strict=True)
+        ]
+        u, v = np.where((now > 0) & (now < _NEARLY_0 * np.c_[sizes]), 0, now)
+        slopes = self._linearised.exact_slopes(u, v)
+        found = ""
+        for name, term in self._formulas.items():
+            option, own = ("growth", slopes[:2]) if name == "u" else ("reaction", slopes[2:])
+            for what, values in (("slope", sum(own)), ("value", _at(term, u, v))):
+                for node in np.flatnonzero(~np.isfinite(values))[:1]:
+                    found = f"{option} has no finite {what} at u = {u[node]:.3g}, v = {v[node]:.3g}"
+        return max(self._ranks.comm.allgather(found))
+
+    def _pair(self, state: np.ndarray) -> np.ndarray:
+        """u and v at the nodes, a row each."""
+        return np.array([self._values[name](state[self._d.parts[name]]) for name in FIELDS])
+
+    def _rates(self, u: np.ndarray, v: np.ndarray, still: Collection[str]) -> np.ndarray:
+        slopes = self._linearised.slopes(u, v)
+        if "u" in still:
+            slopes = Slopes(0 * u, 0 * u, *slopes[2:])
+        if "v" in still:
+            slopes = Slopes(*slopes[:2], 0 * u, 0 * u)
+        return np.fmax(self._linearised.rate(u, slopes), 0)
+
+    def _samples(self, a: np.ndarray, b: np.ndarray) -> Iterator[_Samples]:
+        largest = self._ranks.max
+        change = max(
+            largest(np.abs(y - x)) / (largest(np.abs([x, y])) or 1)
+            for x, y in zip(a, b, strict=True)
+        )
+        even = np.linspace(0, 1, 3 + math.floor(_PARTS * change))
+        batches = 1 + a.shape[1] * len(even) // _VALUES_AT_ONCE
+        for some in np.array_split(np.arange(a.shape[1]), batches):
+            grid = _on_chords(a, b, np.tile(some, len(even)), np.repeat(even, len(some)))
+            yield grid
+            if len(special := self._zeros(grid, even)):
+                yield _on_chords(a, b, some[special[:, 0].astype(int)], special[:, 1])
+
+    def _zeros(self, grid: _Samples, even: np.ndarray) -> np.ndarray:
+        """Rows of a node and a share: where a part of a formula is 0, and between two such."""
+        found = [np.empty((0, 2))]
+        for part in self._turning:
+            values = _at(part, grid.u, grid.v).reshape(len(even), -1)
+            i, node = np.nonzero(np.sign(values[:-1]) * np.sign(values[1:]) < 0)
+            within = values[i, node] / (values[i, node] - values[i + 1, node])
+            found.append(np.column_stack([node, even[i] + even[1] * np.nan_to_num(within)]))
+        zeros = np.concatenate(found)
+        zeros = zeros[np.lexsort(zeros.T[::-1])]
+        between = (zeros[:-1] + zeros[1:])[zeros[:-1, 0] == zeros[1:, 0]] / 2
+        return np.concatenate([zeros, between])
+
+
+def _on_chords(a: np.ndarray, b: np.ndarray, nodes: np.ndarray, shares: np.ndarray) -> _Samples:
+    return _Samples(nodes, shares, *((1 - shares) * a[:, nodes] + shares * b[:, nodes]))
+
+
+def _at(formula: Expression, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    return formula.at(u=u, v=v) + np.zeros_like(u)
+
+
+def _signs(formula: Expression, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    return np.sign(_at(formula, u, v))
+
+
+class _AtNodes:
+    """A field's values at this rank's nodes of another."""
+
+    def __init__(self, field: Unknown, other: Unknown) -> None:
+        self._variable = None
+        if field.field.degree == other.field.degree and field.space.dim() == other.space.dim():
+            return
+        self._variable = Variable(field.space, "sampled")
+        own, theirs = (each.space.cell_node_map().values_with_halo for each in (field, other))
+        first = np.unique(theirs, return_index=True)[1][: len(other.now.values)]
+        cells, places = np.unravel_index(first, theirs.shape)
+        duals = other.space.finat_element.fiat_equivalent.dual_basis()
+        points = [next(iter(node.get_point_dict())) for node in duals]
+        (table,) = field.space.finat_element.fiat_equivalent.tabulate(0, points).values()
+        self._nodes, self._weights = own[cells], table.T[places].round(14)
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        if self._variable is None:
+            return values
+        self._variable.set(values)
+        return np.vecdot(self._variable.function.dat.data_ro_with_halos[self._nodes], self._weights)

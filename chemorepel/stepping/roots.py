@@ -1,0 +1,112 @@
+"""Which of a stage's solutions is meant, if a formula gives it several.
+
+A stage of length ℓ has a fold only where a disturbance grows at a rate of 1/ℓ or more, or at a
+pole. So a solution counts if the chord to it from the old values has neither. Otherwise it is
+approached by stages that are short enough for that. Each is the stage itself, held back towards
+the last iterate a, which makes it a backward Euler step of a length ℓ′ ≤ ℓ:
+
+    (y − old)/ℓ + (1/ℓ′ − 1/ℓ)(y − a) = F(y)
+
+The first of them is a short step from the old values, as in a continuation in k. Unlike that, they
+also get past the sharp bend that the path has where a tiny value takes off.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from chemorepel.discrete.discretisation import Discretisation
+from chemorepel.solvers.stage import StageSolver
+from chemorepel.stepping.kinetics import Kinetics
+
+# pose(t, length, old) makes the equations those of a backward Euler step that ends at time t.
+Pose = Callable[[float, float, np.ndarray], None]
+
+_SAFE, _AIM = 0.999, 0.98  # of a stage's length times the rate
+_MOST_STAGES = 400
+_SHORTEST = 1e-12  # share of the stage
+_SETTLED = 1e-2  # a change of each value, relative to itself, from which the full stage is tried
+_NEAR = 0.1  # and by how much that may then move it
+_ROUND_OFF = 1e-13  # of a field's size
+_NOISE = 1e-9  # a relative change that the solver's tolerance explains
+
+
+class Root(NamedTuple):
+    """A solution, and whether it is known to be the one that the old values lead to."""
+
+    values: np.ndarray | None
+    sure: bool = True
+
+
+class Roots:
+    """Solves stages of a model with a formula."""
+
+    def __init__(
+        self, d: Discretisation, solver: StageSolver, pose: Pose, kinetics: Kinetics
+    ) -> None:
+        self._d, self._solver, self._pose, self._kinetics = d, solver, pose, kinetics
+
+    def solve(
+        self, t: float, length: float, old: np.ndarray, near: np.ndarray, first: np.ndarray | None
+    ) -> Root:
+        """The stage that is posed, which has the `first` solution if one was found from `near`."""
+        if first is not None and self._is_safe(length, near, first):
+            return Root(first)
+        with self._solver.impatient():
+            found = self._approach(t, length, old, near)
+        self._pose(t, length, old)
+        if found is not None or first is None:
+            return Root(found)
+        self._d.set(first)
+        return Root(first, sure=False)
+
+    def passes_a_pole(self, start: np.ndarray, end: np.ndarray) -> bool:
+        """The end of several stages is extrapolated, and so can lie beyond a pole."""
+        return self._kinetics.survey(start, end).has_pole
+
+    def _is_safe(self, length: float, start: np.ndarray, end: np.ndarray) -> bool:
+        survey = self._kinetics.survey(start, end)
+        return length * survey.rate < _SAFE and not survey.has_pole
+
+    def _approach(
+        self, t: float, length: float, old: np.ndarray, anchor: np.ndarray
+    ) -> np.ndarray | None:
+        share = 1 / 2
+        for _ in range(_MOST_STAGES):
+            rate = self._kinetics.survey(anchor, anchor).rate
+            share = min(share, _AIM / (length * rate) if rate else 1, 1)
+            new = self._stage(t, share * length, anchor + share * (old - anchor), anchor)
+            if new is None or not self._is_safe(share * length, anchor, new):
+                if (share := share / 2) < _SHORTEST:
+                    break
+                continue
+            if share == 1:
+                return new
+            # Diffusion can hold a node at rest whose own rate stays over 1/ℓ.
+            if self._change(anchor, new) < _SETTLED * share:
+                whole = self._stage(t, length, old, new)
+                if whole is not None and self._leads_to(whole, anchor, new):
+                    return whole
+            anchor, share = new, 2 * share
+        return None
+
+    def _leads_to(self, whole: np.ndarray, anchor: np.ndarray, new: np.ndarray) -> bool:
+        """Whether the last iterate is near this solution, and nearer than the one before."""
+        return self._change(new, whole) < min(_NEAR, self._change(anchor, whole) + _NOISE)
+
+    def _stage(
+        self, t: float, length: float, old: np.ndarray, start: np.ndarray
+    ) -> np.ndarray | None:
+        self._pose(t, length, old)
+        return self._solver.solve(length, start, start)
+
+    def _change(self, before: np.ndarray, after: np.ndarray) -> float:
+        """The largest of any value of u or v, relative to itself. A tiny one counts if it grows."""
+        d, changes = self._d, []
+        for name in "uv":
+            a, b = before[d.parts[name]], after[d.parts[name]]
+            floor = np.where((b > a) & (a > 0), 0, _ROUND_OFF * d.ranks.max(np.abs(a)))
+            size = np.abs(a) + floor
+            changes.append(d.ranks.max(np.abs(b - a)[size > 0] / size[size > 0]))
+        return max(changes)
