@@ -1,4 +1,4 @@
-"""What a formula's tree tells of it: its derivatives, and where it may change abruptly.
+"""What a formula's tree tells of it: its derivatives, its round-off, and its abrupt changes.
 
 A difference quotient would need a size for its shift, and no size suits all units.
 """
@@ -48,6 +48,11 @@ def derivative(formula: Expression, variable: str) -> Expression:
     return replace(formula, tree=_derivative(formula.tree, variable))
 
 
+def magnitude(formula: Expression) -> Expression:
+    """What its round-off is relative to: its size before any of its terms cancel."""
+    return replace(formula, tree=_magnitude(formula.tree))
+
+
 def turning_points(formula: Expression) -> list[Expression]:
     """Its sums, differences and logarithms. It may switch or peak where one of them is 0."""
     found: list[Tree] = []
@@ -84,6 +89,21 @@ def _derivative(tree: Tree, variable: str) -> Tree:
     if len(terms) == 2:
         return ("+", *terms)
     return terms[0] if terms else 0.0
+
+
+def _magnitude(tree: Tree) -> Tree:
+    match tree:
+        case ("+" | "-", a, b):
+            return ("+", _magnitude(a), _magnitude(b))
+        case ("*", a, b):
+            return ("*", _magnitude(a), _magnitude(b))
+        case ("/", a, b):
+            return ("/", _magnitude(a), ("abs", b))
+        case ("negative", a):
+            return _magnitude(a)
+        case ("ln", a):
+            return ("+", 1.0, ("abs", tree))
+    return ("abs", tree)
 
 
 def _product(a: Tree, b: Tree) -> Tree:

@@ -169,7 +169,7 @@ class Simulation:
         sources = self.manufactured.loads if self.manufactured else None
         lag = 1 - statement.source_time_of(p.scheme) if euler else 0.0
         self._kinetics = None if p.model.has_energy else Kinetics(d)
-        self._pose = Posing(d, self._equations, sources, lag)
+        self._pose = Posing(d, self._equations, sources, lag, self._kinetics)
         self._solver = StageSolver(
             self._equations, d.ranks, p.solver, p.tol, not p.times.time_tol, most_stages
         )

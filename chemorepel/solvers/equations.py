@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import ufl
@@ -15,6 +16,13 @@ from chemorepel.solvers.variable import Variable
 _ASYMMETRY = 1e-12  # what round-off makes of ‖Ax − Aᵀx‖/‖Ax‖ for a symmetric A
 
 
+class Floor(NamedTuple):
+    """The least sizes that a variable counts as having, as it may tend to 0."""
+
+    of_tolerance: float = np.inf
+    of_round_off: float = np.inf  # at which an iteration may stall
+
+
 class Equation:
     """The residual that belongs to one variable, and the inverse of its diagonal block.
 
@@ -26,6 +34,8 @@ class Equation:
         The inner product of the variable's time derivative, and that of L².
     load
         The sources of this step, assembled.
+    floor
+        Neither of its sizes counts for more than the first variable's, which is the default.
     resolution, update
         As in `Scheme`.
     block, constant
@@ -51,6 +61,7 @@ class Equation:
         self.method = method
         self.positive = positive
         self.load: np.ndarray | None = None
+        self.floor = Floor()
         self.resolution: Callable[[np.ndarray], np.ndarray | float] | None = None
         self.update: Callable[[np.ndarray, np.ndarray], np.ndarray] = np.add
         self.block = variable.derivative(form)

@@ -116,6 +116,9 @@ class Picard:
             for equation in system.equations:
                 x = equation.variable.values
                 size = dot(x, equation.l2(x))
+                if (least := equation.floor.of_tolerance) < np.inf:
+                    volume = system.ranks.sum(equation.l2(np.ones_like(x)).sum())
+                    floor = min(floor, (_ROUND_OFF / system.tol * least) ** 2 * volume)
                 floor = max(floor, (_ROUND_OFF / system.tol) ** 2 * size, _LEAST_SQUARE)
                 if equation.variable.function.name() == "v":  # the energy sees only ∇v
                     weights = equation.l2(np.ones_like(x))

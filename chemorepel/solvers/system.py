@@ -62,13 +62,14 @@ class System:
         """
         variations: list[float] = []
         sizes: list[float] = []
-        for part in self.parts:
+        for equation, part in zip(self.equations, self.parts, strict=True):
             low, high = self.ranks.min(x[part]), self.ranks.max(x[part])
-            # A later field may tend to 0, yet it inherits the round-off of the first.
-            inherited = sizes[0] if sizes else _LEAST_SIZE
-            size = max(abs(low), abs(high), inherited)
-            sizes.append(size)
+            own = max(abs(low), abs(high), _LEAST_SIZE)
+            # A later field may tend to 0, yet it inherits round-off from the first.
+            first = sizes[0] if sizes else own
+            size = max(own, min(first, equation.floor.of_tolerance))
             variations.append(min(high - low, size) + _NOISE * size / self.tol)
+            sizes.append(max(size, min(first, equation.floor.of_round_off)))
         return Scales(np.array(variations), np.array(sizes))
 
     def largest(self, x: np.ndarray) -> np.ndarray:
@@ -120,8 +121,9 @@ class Convergence:
         if len(self.errors) < 3 or self.errors[-1] < _STALLED * self.errors[-3]:
             return False
         size = system.nodal(self.size)
-        settled = _SIX_DIGITS * self.scale + _LAST_BIT * size
-        noise = np.minimum(min(self._noise, self._tol) * size, settled)
+        noise = min(self._noise, self._tol) * size
+        if system.resolved:
+            noise = np.minimum(noise, _SIX_DIGITS * self.scale + _LAST_BIT * size)
         return system.ranks.max(np.abs(correction) / noise) <= 1
 
     @property

@@ -21,7 +21,6 @@ from chemorepel.solvers.variable import Variable
 _PARTS = 32  # of a chord along which a field changes by its own size
 _VALUES_AT_ONCE = 200_000
 _NEARLY_0 = 1e-8  # of a field's size, now or at the start
-_ROUND_OFF = 1e-14  # of a formula, relative to its terms
 
 
 class Survey(NamedTuple):
@@ -68,6 +67,7 @@ class Kinetics:
         self._formulas = {
             name: term for name, term in zip(FIELDS, (d.model.f, d.model.g), strict=True) if term
         }
+        self._magnitudes = {name: calculus.magnitude(term) for name, term in self._formulas.items()}
         terms = self._formulas.values()
         self._turning = [part for term in terms for part in calculus.turning_points(term)]
         self._divisors = [part for term in terms for part in calculus.divisors(term)]
@@ -93,20 +93,33 @@ class Kinetics:
         That is k times the formula's distance from a straight line, less what decays meanwhile.
         """
         a, b = self._pair(start), self._pair(end)
-        slopes, tau = self._linearised.slopes(*b), self._model.tau
-        terms = {"u": (1.0, slopes.f_u, slopes[:2]), "v": (tau, slopes.g_v, slopes[2:])}
         ends = {name: (_at(term, *a), _at(term, *b)) for name, term in self._formulas.items()}
-        gaps = {name: np.zeros(a.shape[1]) for name in self._formulas if terms[name][0]}
+        gaps = {name: np.zeros(a.shape[1]) for name in self._formulas}
         for nodes, shares, u, v in self._samples(a, b):
             for name, gap in gaps.items():
                 line = (1 - shares) * ends[name][0][nodes] + shares * ends[name][1][nodes]
                 np.fmax.at(gap, nodes, np.abs(_at(self._formulas[name], u, v) - line))
-        result = {}
-        for name, gap in gaps.items():
-            capacity, own, both = terms[name]
-            gap = np.maximum(gap - _ROUND_OFF * np.abs(both * b).sum(axis=0), 0)
-            result[name] = k * gap / (capacity + k * np.maximum(-own, 0))
-        return result
+        slopes = self._linearised.slopes(*b)
+        return {name: gap * self._response(name, slopes, k) for name, gap in gaps.items()}
+
+    @np.errstate(all="ignore")
+    def round_off_sizes(self, state: np.ndarray, k: float) -> dict[str, float]:
+        """For each field with a formula, what the terms of that can move it by in a step.
+
+        Their round-off is relative to this, even where they cancel and the field is far smaller.
+        """
+        u, v = self._pair(state)
+        slopes, sizes = self._linearised.slopes(u, v), {}
+        for name, magnitude in self._magnitudes.items():
+            by_other = slopes.f_v * v if name == "u" else slopes.g_u * u
+            moves = (_at(magnitude, u, v) + np.abs(by_other)) * self._response(name, slopes, k)
+            sizes[name] = max(0.0, self._ranks.max(moves[np.isfinite(moves)]))
+        return sizes
+
+    def _response(self, name: str, slopes: Slopes, k: float) -> np.ndarray:
+        """What a source of 1 adds to a field in a step of length k."""
+        capacity, own = (1.0, slopes.f_u) if name == "u" else (self._model.tau, slopes.g_v)
+        return k / (capacity + k * np.maximum(-own, 0))
 
     @np.errstate(all="ignore")
     def singularity(self, state: np.ndarray, initial: np.ndarray) -> str:

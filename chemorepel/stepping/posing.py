@@ -7,7 +7,8 @@ import numpy as np
 from chemorepel.discrete import probes
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.forms import holds
-from chemorepel.solvers.equations import Equation
+from chemorepel.solvers.equations import Equation, Floor
+from chemorepel.stepping.kinetics import Kinetics
 
 Sources = Callable[[float], dict[str, np.ndarray]]  # of the PDE at a time, by field
 
@@ -16,10 +17,16 @@ class Posing:
     """Calling it makes the equations those of a backward Euler step that ends at time t."""
 
     def __init__(
-        self, d: Discretisation, equations: list[Equation], sources: Sources | None, lag: float
+        self,
+        d: Discretisation,
+        equations: list[Equation],
+        sources: Sources | None,
+        lag: float,
+        kinetics: Kinetics | None,
     ) -> None:
         """The sources are taken the share `lag` of the step before its end."""
         self._d, self._sources, self._lag = d, sources, lag
+        self._kinetics = kinetics if d.model.g else None  # the usual reaction is linear in v
         self._equations = dict(zip(d.unknowns, equations, strict=True))
         self._reads_first = any(holds(equation.form, d.step.first) for equation in equations)
         self.restart()
@@ -30,6 +37,7 @@ class Posing:
         self._d.step.first.assign(1.0)
         self._older: np.ndarray | None = None
         self._length = 0.0
+        self._largest_v = 0.0
         self._scalings: dict[str, float] = {}
 
     def begin_step(self, first: bool, older: np.ndarray | None) -> bool:
@@ -58,6 +66,10 @@ class Posing:
             d.set_older(self._older)
         for name, load in self.loads(t - self._lag * length).items():
             self._equations[name].load = load
+        if self._kinetics:  # v has units of its own, in which the size of u means nothing
+            self._largest_v = max(self._largest_v, d.ranks.max(np.abs(old[d.parts["v"]])))
+            least = self._kinetics.round_off_sizes(old, length)["v"]
+            self._equations["v"].floor = Floor(least, self._largest_v)
 
     def loads(self, t: float) -> dict[str, np.ndarray]:
         """The sources at time t, sized for the equations as they were last posed."""
