@@ -4,7 +4,7 @@ BIN := .venv/bin
 COARSE := $(filter-out 0,$(QUICK))
 STUDY := $(BIN)/chemorepel study $(if $(JOBS),--jobs '$(JOBS)') $(if $(COARSE),--quick)
 
-.PHONY: help setup studies manuscript test soak alarms lint bench bench-scale paraview
+.PHONY: help setup studies manuscript test soak crosscheck alarms lint bench bench-scale paraview
 .NOTPARALLEL:
 
 help: ## This list
@@ -30,6 +30,9 @@ test: setup ## Run all tests, in parallel (QUICK=1 leaves out the slow ones)
 
 soak: setup ## Look for false alarms in a seeded sweep far from the paper's scales (RUNS=n)
 	$(BIN)/python -m benchmarks.soak $(if $(RUNS),--runs '$(RUNS)') $(if $(JOBS),--jobs '$(JOBS)')
+
+crosscheck: setup ## Compare seeded 1D problems, in two sets of units, with an independent solver (RUNS=n)
+	$(BIN)/python -m benchmarks.crosscheck $(if $(RUNS),--runs '$(RUNS)') $(if $(JOBS),--jobs '$(JOBS)')
 
 alarms: setup ## Look for false alarms of verify, in the built-in schemes and the gallery (SEEDS=n)
 	$(BIN)/python -m benchmarks.alarms $(if $(SEEDS),--seeds '$(SEEDS)')
