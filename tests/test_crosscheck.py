@@ -143,7 +143,7 @@ def test_a_crash_is_wrong_and_a_refusal_and_an_endless_run_are_not(monkeypatch):
 
 
 def test_each_family_meets_each_set_of_options():
-    assert len({(p.family, p.controls) for p in map(draw, range(100, 164))}) == 64
+    assert len({(p.family, p.controls) for p in map(draw, range(100, 196))}) == 64
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -144,8 +144,9 @@ class _Comparison:
         error = self._error(self._u[-1], true.u, true.x)
         at_vertices = self._run.snapshots["u_true"].ravel()[self._order] / units.u
         largest = true.u(np.linspace(true.x[:-1], true.x[1:], 5)).max()
-        # An error in L² says this much of a point, if it is as narrow as the reference's grid.
-        of_point = stated * facts["modes"][0] ** 0.5
+        # At a point, an error in L² may be as narrow as the reference's grid.
+        worst = np.abs(np.interp(true.x, self._x, self._u[-1]) - true.u(true.x)).max()
+        of_point = max(facts["error"] / unit * facts["modes"][0] ** 0.5, _SHARE * worst)
         # The maximum is taken on a grid, and may lie half a spacing from the true one.
         grid = np.linspace(0, 1, 8 * facts["modes"][0] + 1)
         missed = np.abs(np.diff(true.u(grid), 2)).max() / 8

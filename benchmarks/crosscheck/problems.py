@@ -78,7 +78,7 @@ def _fisher(dice: _Dice) -> Equations:
     d = dice.power(-5.5, -2)
     u0 = dice.choice(["max(0,1-x/a)", "max(0,1-x/a)", "exp(-(x/a)^2)", "exp(-x/w)"])
     numbers = {"a": dice.between(0.03, 0.15), "w": _short(d**0.5 * dice.power(-0.2, 0.4))}
-    t_end = min(dice.uniform(0.2, 0.7) / (2 * d**0.5), 100)
+    t_end = min(dice.uniform(0.2, 0.7) / (2 * d**0.5), dice.power(1, 2.1))
     chi = dice.choice([0, 0, d, -d])
     return Equations(u0, "1", d, d, chi, t_end, 1, d**0.5, _LOGISTIC, numbers=numbers)
 
@@ -87,7 +87,7 @@ def _bistable(dice: _Dice) -> Equations:
     """A pushed front, which a coarse mesh pins."""
     d, a = dice.power(-5.5, -2.5), dice.between(0.1, 0.4)
     numbers = {"a": a, "c": dice.between(0.15, 0.4), "w": dice.power(-2.3, -1.3)}
-    t_end = min(dice.uniform(0.1, 0.4) / ((d / 2) ** 0.5 * (1 - 2 * a)), dice.uniform(40, 140))
+    t_end = min(dice.uniform(0.1, 0.4) / ((d / 2) ** 0.5 * (1 - 2 * a)), dice.power(1.4, 2.1))
     u0, growth = "(1-tanh((x-c)/w))/2", "u*(u-a)*(1-u)"
     d_v, chi = d * dice.power(0, 2.5), d * dice.choice([0, 1, -1])
     width = min(d**0.5, numbers["w"])
@@ -111,7 +111,7 @@ def _pattern(dice: _Dice) -> Equations:
     d = _short((1 + rate) / (mode * math.pi) ** 2)
     u0, numbers = "1+0.01*cos(pi*x)+a*cos(m*pi*x)", {"a": size, "m": mode}
     chi, t_end = _short(-4 * (1 + rate) * d), (dice.uniform(-2, 0.5) - math.log(size)) / rate
-    return Equations(u0, "1", d, d, chi, t_end, 0.5 / rate, 0.1 / mode, _LOGISTIC, numbers=numbers)
+    return Equations(u0, "1", d, d, chi, t_end, 0.7 / rate, 0.1 / mode, _LOGISTIC, numbers=numbers)
 
 
 def _saturation(dice: _Dice) -> Equations:
@@ -160,18 +160,20 @@ _FAMILIES: list[Callable[[_Dice], Equations]] = [
     *(_fisher, _bistable, _seed, _pattern),
     *(_saturation, _extinction, _window, _plain),
 ]
+# s is `space_tol`, t is `time_tol` and r the reference. The cheaper sets come twice.
+_CONTROLS = "", "s", "t", "st", "r", "sr", "tr", "str", "", "t", "r", "tr"
 
 
 def draw(seed: int) -> Problem:
-    """Any 64 seeds in a row have each family with each set of tolerances and reference."""
+    """Any 96 seeds in a row have each family with each set of tolerances and reference."""
     dice, kind = _Dice(seed), _FAMILIES[seed % 8]
     equations, family = kind(dice), kind.__name__.lstrip("_")
-    method = _method(dice, equations, family, combination=(3 * seed + seed // 8) % 8)
+    method = _method(dice, equations, family, _CONTROLS[(5 * (seed % 8) + seed // 8) % 12])
     if "time_tol" in method:
         equations = replace(equations, t_end=_short(min(equations.t_end, _longest(family))))
         k = _short(equations.pace * dice.power(-3, -0.5))
     else:
-        k = _short(equations.pace * dice.uniform(0.2, 0.6))
+        k = _short(equations.pace * dice.uniform(0.35, 0.65))
         if "space_tol" not in method:
             equations, method, k = _with_long_steps(dice, family, equations, method, k)
         equations = replace(equations, t_end=k * max(3, round(equations.t_end / k)))
@@ -181,26 +183,27 @@ def draw(seed: int) -> Problem:
 
 def _longest(family: str) -> float:
     """The latest end for adaptive steps, which are short at a front."""
-    return 30 if family == "fisher" else 60
+    return 25 if family == "fisher" else 50
 
 
-def _method(dice: _Dice, equations: Equations, family: str, combination: int) -> dict[str, Any]:
+def _method(dice: _Dice, equations: Equations, family: str, controls: str) -> dict[str, Any]:
     # In a tail `uv` goes negative, and logistic growth then takes it to −∞.
     has_tail = family in ("fisher", "seed")
     method: dict[str, Any] = {
         "scheme": "uv" if dice.random() < 0.25 and not has_tail else "uv-sg",
         "integrator": dice.choice(["euler", "euler", "sdirk2", "sdirk2", "sdirk3"]),
-        "solver": dice.choice(["auto"] * 6 + ["newton"] * 3 + ["picard"]),
+        "solver": dice.choice(["auto"] * 10 + ["newton"] * 5 + ["picard"]),
         "linear_solver": dice.choice(["direct", "direct", "krylov"]),
         "cells": min(400, max(16, round(dice.power(-0.3, 0.3) / equations.width))),
     }
-    if combination & 1:
-        method |= {"space_tol": dice.choice([0.05, 0.02, 0.01]), "cells": dice.choice([8, 10, 16])}
+    if "s" in controls:
+        method["space_tol"] = dice.choice([0.05, 0.05, 0.02, 0.01])
+        method["cells"] = dice.choice([8, 8, 15, 30])
     elif method["scheme"] == "uv":
         method["init"] = "nodal"  # a snapshot lacks v between the vertices
-    if combination & 2:
-        method["time_tol"] = dice.choice([1e-2, 1e-2, 3e-3, 1e-3])
-    if combination & 4:
+    if "t" in controls:
+        method["time_tol"] = dice.choice([3e-2, 1e-2] if "s" in controls else [1e-2, 3e-3, 1e-3])
+    if "r" in controls:
         method["reference"] = "spectral"
     return method
 

@@ -50,23 +50,24 @@ def trials(seed: int, limit: float = 60, thorough: bool = False) -> list[Trial]:
 
 def _run(options: dict[str, Any], limit: float) -> chemorepel.Run | Verdict:
     """The run, or the verdict if there is none."""
-    start = time.process_time()
+    alarms: list[int] = []
     try:
-        with warnings.catch_warnings(action="ignore"), _at_most(limit):
+        with warnings.catch_warnings(action="ignore"), _at_most(limit, alarms):
             return chemorepel.simulate(**options, snapshots=[0])
     except chemorepel.InputError as error:
         return Verdict("unsure", f"refused: {error}")
     except (Exception, _TimeIsUp) as error:
-        if time.process_time() - start >= 0.99 * limit:  # PETSc may have wrapped the exception
+        if alarms:  # PETSc may have wrapped the exception
             return Verdict("too slow", f"stopped after {limit:g} s")
         return Verdict("wrong", f"crashed: {error!r}")
 
 
 @contextmanager
-def _at_most(seconds: float) -> Iterator[None]:
+def _at_most(seconds: float, alarms: list[int]) -> Iterator[None]:
     """A limit on the processor's time. A callback would not stop the spectral reference."""
 
-    def stop(*_: object) -> None:
+    def stop(number: int, _: object) -> None:
+        alarms.append(number)
         raise _TimeIsUp
 
     before = signal.signal(signal.SIGPROF, stop)
