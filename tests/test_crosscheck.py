@@ -31,7 +31,7 @@ def certified(equations, steps=None, doubt=1e-4):
 
 
 def assert_within_its_doubt(true, exact):
-    assert truth.norm(lambda x: true.u(x) - exact(x), true.x) <= true.doubt + 1e-12 * true.norm
+    assert truth.norm(lambda x: true.u(x) - exact(x), true.x) <= true.doubt
 
 
 def test_the_truth_has_the_exact_bistable_front():

@@ -75,10 +75,10 @@ def _short(number: float) -> float:
 
 def _fisher(dice: _Dice) -> Equations:
     """A pulled front, whose speed is set by its far tail."""
-    d = dice.power(-5.5, -2)
+    d = dice.choice([dice.power(-6, -5), dice.power(-5, -2)])
     u0 = dice.choice(["max(0,1-x/a)", "max(0,1-x/a)", "exp(-(x/a)^2)", "exp(-x/w)"])
     numbers = {"a": dice.between(0.03, 0.15), "w": _short(d**0.5 * dice.power(-0.2, 0.4))}
-    t_end = min(dice.uniform(0.2, 0.7) / (2 * d**0.5), dice.power(1, 2.1))
+    t_end = min(dice.uniform(0.2, 0.7) / (2 * d**0.5), 130)
     chi = dice.choice([0, 0, d, -d])
     return Equations(u0, "1", d, d, chi, t_end, 1, d**0.5, _LOGISTIC, numbers=numbers)
 
@@ -87,7 +87,7 @@ def _bistable(dice: _Dice) -> Equations:
     """A pushed front, which a coarse mesh pins."""
     d, a = dice.power(-5.5, -2.5), dice.between(0.1, 0.4)
     numbers = {"a": a, "c": dice.between(0.15, 0.4), "w": dice.power(-2.3, -1.3)}
-    t_end = min(dice.uniform(0.1, 0.4) / ((d / 2) ** 0.5 * (1 - 2 * a)), dice.power(1.4, 2.1))
+    t_end = min(dice.uniform(0.1, 0.4) / ((d / 2) ** 0.5 * (1 - 2 * a)), 130)
     u0, growth = "(1-tanh((x-c)/w))/2", "u*(u-a)*(1-u)"
     d_v, chi = d * dice.power(0, 2.5), d * dice.choice([0, 1, -1])
     width = min(d**0.5, numbers["w"])
@@ -169,8 +169,10 @@ def draw(seed: int) -> Problem:
     dice, kind = _Dice(seed), _FAMILIES[seed % 8]
     equations, family = kind(dice), kind.__name__.lstrip("_")
     method = _method(dice, equations, family, _CONTROLS[(5 * (seed % 8) + seed // 8) % 12])
+    if "time_tol" in method or "reference" in method:  # their steps are short at a front
+        latest = dice.uniform(10, 25) if family == "fisher" else dice.uniform(30, 50)
+        equations = replace(equations, t_end=_short(min(equations.t_end, latest)))
     if "time_tol" in method:
-        equations = replace(equations, t_end=_short(min(equations.t_end, _longest(family))))
         k = _short(equations.pace * dice.power(-3, -0.5))
     else:
         k = _short(equations.pace * dice.uniform(0.35, 0.65))
@@ -179,11 +181,6 @@ def draw(seed: int) -> Problem:
         equations = replace(equations, t_end=k * max(3, round(equations.t_end / k)))
     units = Units(dice.power(-6, 4), dice.power(-6, 6), dice.power(-9, 6), dice.power(-9, 6))
     return Problem(family, equations, method, k, units)
-
-
-def _longest(family: str) -> float:
-    """The latest end for adaptive steps, which are short at a front."""
-    return 25 if family == "fisher" else 50
 
 
 def _method(dice: _Dice, equations: Equations, family: str, controls: str) -> dict[str, Any]:

@@ -22,6 +22,7 @@ STORE = Path(__file__).parents[2] / "build" / "crosscheck"
 _MOST_CELLS = 20_000
 _LOOKS = 6  # times at which two resolutions are compared
 _ON_THE_WAY = 0.05  # how far they may then differ, relative to u
+_ROUND_OFF = 1e-12
 
 Profile = Callable[[np.ndarray], np.ndarray]
 
@@ -132,7 +133,8 @@ def _doubts(x: np.ndarray, new: np.ndarray, old: np.ndarray) -> tuple[float, flo
     distances, sizes = (np.array([norm(linear(x, u), x) for u in us]) for us in (new - old, new))
     if not (distances <= _ON_THE_WAY * sizes).all():
         return np.inf, np.inf
-    return distances[-1], np.abs(new - old)[-1].max()
+    largest = (np.abs(new - old) + _ROUND_OFF * np.abs(new))[-1].max()
+    return distances[-1] + _ROUND_OFF * sizes[-1], largest
 
 
 def _on_mesh(equations: Equations, cells: int, steps: Steps | None, level: int) -> Solution:
