@@ -30,6 +30,7 @@ _HEADINGS = {
     "max_energy_residual_l2": "with consistent Δₕ", "max_energy_law_l2": "law in L²",
     "space_tol": "tolerance", "space_estimate": "estimate", "true_max_u": "true max u",
     "stepping": "steps in time", "part": "runs", "growth": "f", "reaction": "g",
+    "init": "initial u",
 }  # fmt: skip
 
 

@@ -85,7 +85,8 @@ def judge_residual(row: pd.Series) -> list[Check]:
 def judge_law_in_l2(h: pd.DataFrame) -> list[Check]:
     """Theorem 4.7: its inequality δẼ + N + D ≤ 0, and that the modified energy Ẽ falls.
 
-    Both are in L² norms. As N ≥ 0, Ẽ falls in each step whose left side is at most D.
+    Both are in L² norms, as printed, and so both can fail; they are true with the lumped norm.
+    As N ≥ 0, Ẽ falls in each step whose left side is at most D.
     """
     steps = h.reindex(columns=["energy_law_l2", "dissipation"]).dropna()
     if steps.empty:

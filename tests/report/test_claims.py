@@ -37,8 +37,9 @@ def test_every_result_of_the_paper_has_a_verdict(judge, root):
     verdicts = judge()
     assert [item for item in verdicts.index if item in NUMBERED] == NUMBERED
     assert len(verdicts) <= 35 and "not tested" not in set(verdicts)
-    assert list(verdicts[verdicts == "false as printed"].index) == ["Theorem 4.7 (inequality)"]
-    assert (verdicts["Theorem 4.7"], verdicts["5 (Picard)"]) == ("confirmed", "not reproduced")
+    refuted = verdicts[verdicts == "false as printed"]
+    assert list(refuted.index) == ["Theorem 4.7", "Theorem 4.7 (inequality)"]
+    assert verdicts["5 (Picard)"] == "not reproduced"
     corrected = verdicts[verdicts == "confirmed with a correction"]
     assert list(corrected.index) == ["Theorem 4.9", "Corollary 4.10", "Lemma 4.11"]
     assert set(pd.read_csv("results/findings.csv")["verdict"]) == {"measured"}

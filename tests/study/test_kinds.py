@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 from chemorepel.problem.cases import CASES
-from chemorepel.report import outcomes, overview, pages, style
+from chemorepel.report import claims, outcomes, overview, pages, style
+from chemorepel.runtime import files
 from chemorepel.study import catalogue, engine, plan, pool, results, searches
 from chemorepel.study.kinds import KINDS, accuracy, assess, expected
 from chemorepel.verification import checks as checks_of_a_run
@@ -181,6 +182,58 @@ def test_the_true_energy_is_proved_to_fall_only_where_the_law_has_it(quick):
     table = quick("comparison").tables["properties"].set_index("property")
     assert list(table.loc["energy_in_law"])[::3] == ["true", "true, lumped"]
     assert list(table["uv"][["positivity_u", "positivity_v"]]) == ["fails", "initial value"]
+
+
+def test_theorem_4_7_is_false_as_printed_and_true_with_the_lumped_norm(quick):
+    study = quick("energy")
+    steps = study.tables["single_steps"].set_index("part").filter(regex="_before|_after")
+    # The values are those of a program without Firedrake.
+    assert list(steps.loc["two-cells"]) == pytest.approx([5650, 5717.647, 6325, 6270.184], abs=5e-4)
+    assert list(steps.loc["four-cells"])[:2] == pytest.approx([50233.604, 50249.498], abs=5e-4)
+    assert (steps["lumped_after"] < steps["lumped_before"]).all()
+    claim = claims_on(study).loc["Theorem 4.7"]
+    assert claim["verdict"] == "false as printed" and "5650 to 5717.647" in claim["evidence"]
+    full, short = (
+        [job.record for job in plan.load("energy", form).jobs if job.part in steps.index]
+        for form in (False, True)
+    )
+    assert full == short
+
+
+def claims_on(study):
+    listed = files.read_toml(catalogue.CLAIMS)["claim"]
+    return claims.judge(listed, study.checks.assign(study=study.folder.name)).set_index("item")
+
+
+def test_the_single_steps_stand_apart_from_the_rest_of_their_study(quick):
+    study = quick("energy")
+    everything = results.Results(study.summary, study.folder)
+    single = study.summary["part"].str.endswith("-cells")
+    (checks, found), (own, alone), (others, rest) = (
+        assess("energy", runs) for runs in (everything, *map(everything.where, (single, ~single)))
+    )
+    assert repr(checks) == repr(others + own) and list(alone.tables) == ["single_steps"]
+    for name, figure in rest.figures.items():
+        assert figure.data().equals(found.figures[name].data())
+        assert figure.described() == found.figures[name].described()
+
+
+def test_a_step_in_which_the_printed_energy_falls_refutes_nothing(quick, write):
+    content = """kind = "energy"
+        schemes = "us-eps"
+        box = [2]
+        u0 = "1 + x"
+        v0 = 1
+        k = 1e-3
+        steps = 1
+        snapshots = [0, 1e-3]
+        init = "nodal"
+        [quick]
+        cells = 2"""
+    study = quick(write("falling.toml", content))
+    assert study.checks.set_index("check")["verdict"]["printed_energy_decrease[us-eps]"] == "pass"
+    assert study.tables["single_steps"]["printed_before"][0] == pytest.approx(13 / 3)
+    assert "Theorem 4.7" not in " ".join(study.findings)
 
 
 def test_the_law_in_l2_norms_goes_both_ways(quick, monkeypatch):

@@ -1,4 +1,4 @@
-"""Energy stability: in time at one step (section 5.3), and over a sweep of k."""
+"""Energy stability: in time at one k (section 5.3), in single steps, and over a sweep of k."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from chemorepel.report.panels import Panel
 from chemorepel.report.tables import Table
 from chemorepel.runs.result import RunResult
 from chemorepel.study import regularised, sigma
-from chemorepel.study.kinds import large_steps
+from chemorepel.study.kinds import large_steps, single_steps
 from chemorepel.study.results import Results
 from chemorepel.study.summary import model, standing
 from chemorepel.verification import checks as of_a_run
@@ -34,13 +34,16 @@ class Measured(NamedTuple):
     followed: Results  # those of them in parts without a control, with the columns of `_residuals`
     controls: Results  # the finished runs whose space of v is too small for an energy law
     sweeps: list[large_steps.Sweep]
+    single: Results  # the single steps, with their energies; they are in none of the groups above
 
 
-def measure(results: Results) -> Measured:
+def measure(asked: Results) -> Measured:
+    single = single_steps.select(asked)
+    results = asked.where(~asked.rows.index.isin(single.rows.index))
     parts = results.rows["part"]
     swept = results.rows["k"].groupby(parts).transform("nunique") > 1
     too_small = results.column("v_degree") < 2 * results.column("degree")
-    control = too_small & (results.rows.apply(standing, axis=1) != "")
+    control = too_small & np.array([standing(row) != "" for row in results.each_row()], bool)
     beside_a_control = control.groupby(parts).transform("any")
     return Measured(
         asked=results,
@@ -48,6 +51,7 @@ def measure(results: Results) -> Measured:
         followed=results.where(~swept & ~beside_a_control).finished().measured(_residuals),
         controls=results.where(control).finished(),
         sweeps=large_steps.measure(results.where(swept)),
+        single=single.measured(single_steps.energies),
     )
 
 
@@ -79,7 +83,7 @@ def judge(measured: Measured) -> list[Check]:
         checks.append(measured.asked.check_of(row, check))
     for sweep in measured.sweeps:
         checks += large_steps.judge(sweep)
-    return checks
+    return checks + single_steps.judge(measured.single)
 
 
 def true_decrease(row: pd.Series, run: RunResult) -> list[Check]:
@@ -133,6 +137,7 @@ def show(measured: Measured, checks: list[Check]) -> Findings:
         found.tables["energy"] = _table(measured.followed)
         found.figures["energy_residual"] = _residuals_in_time(measured.followed)
     found.figures["energy_law"] = _defects_in_time(measured.at_one_step)
+    found += single_steps.show(measured.single, checks)
     for sweep in measured.sweeps:
         found += large_steps.show(sweep)
     return found
