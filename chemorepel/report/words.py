@@ -36,7 +36,8 @@ def number(value: float, digits: int = 3) -> str:
     """A number for a sentence."""
     if math.isnan(value):
         return "not measured"
-    if float(value).is_integer() and abs(value) < 1e7:
+    has_four_digits = digits <= 4 and 1e3 <= abs(value) < 1e4  # 1710 is plainer than 1.71×10³
+    if has_four_digits or (float(value).is_integer() and abs(value) < 1e7):
         return powers(f"{value + 0:.0f}")
     return scientific(value, digits) if abs(value) <= 0.01 else powers(f"{value:.{digits}g}")
 

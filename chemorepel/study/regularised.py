@@ -73,12 +73,14 @@ def judge_depths(runs: Results) -> list[Check]:
 
 
 def judge_residual(row: pd.Series) -> list[Check]:
-    """The paper's statements on the residual RE."""
+    """The paper's statements on its residual RE, for Rʰ, which is RE unless v is lumped."""
     top = row["max_energy_residual"]
     share = top / row["residual_size"]
     return [
-        at_least("residual_positive", top, 0, "RE, with the scheme's own Δₕ, is > 0 at times"),
-        at_most("residual_small", share, _SMALL_RESIDUAL, "but close to 0; max RE over max |RE|"),
+        at_least(
+            "residual_positive", top, 0, "Rʰ, which is RE unless v is lumped, is > 0 at times"
+        ),
+        at_most("residual_small", share, _SMALL_RESIDUAL, "but close to 0; max Rʰ over max |Rʰ|"),
     ]
 
 

@@ -179,6 +179,11 @@ def test_snapshots_are_drawn_in_every_dimension(tmp_path, d):
         assert values == pytest.approx(cut[:, 0] + 1, abs=1e-6)
 
 
+def test_a_number_of_four_digits_needs_no_power_of_ten():
+    said = [words.number(value) for value in (1709.665, -1665.606, 17096.65, 3.894)]
+    assert said == ["1710", "−1666", "1.71×10⁴", "3.89"]
+
+
 def test_a_factor_is_rounded_down_so_that_at_least_stays_true():
     said = [words.fold(ratio) for ratio in (0.107, 0.101, 0.004, 0.6, 0)]
     assert said == ["ninefold", "ninefold", "250-fold", "1.66-fold", "to zero"]

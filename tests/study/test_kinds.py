@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from chemorepel.problem.cases import CASES
-from chemorepel.report import claims, outcomes, overview, pages, style
+from chemorepel.report import claims, outcomes, overview, pages, style, words
 from chemorepel.runtime import files
 from chemorepel.study import catalogue, engine, plan, pool, results, searches
 from chemorepel.study.kinds import KINDS, accuracy, assess, expected
@@ -417,6 +417,20 @@ def test_a_positive_residual_is_reported_with_the_space_of_v(quick):
     rows = rows.assign(max_energy_residual=np.where(rows["v_degree"] == 1, 1.0, -1.0))
     _, found = assess("energy", results.Results(rows, study.folder))
     assert "With v in P1, RE is also positive for US." in found.sentences
+
+
+def test_re_is_the_papers_residual_also_where_v_is_lumped(quick):
+    study = quick("energy")
+    table = study.tables["energy"].set_index("scheme")
+    checks = study.checks.set_index("check")
+    paper, own = table["max_energy_residual_l2"], table["max_energy_residual"]
+    assert list(table.index[paper != own]) == ["us-eps", "uv-sg"]
+    assert own["uv-sg"] < 0 < paper["uv-sg"]
+    (below,) = (sentence for sentence in study.findings if "RE stays below zero" in sentence)
+    assert "UV-SG" not in below
+    assert f"{words.number(paper['uv-sg'])} for UV-SG. The residual Rʰ" in " ".join(study.findings)
+    assert checks["value"]["residual_l2_negative[us-eps]"] == paper["us-eps"]
+    assert checks["verdict"]["residual_l2_negative[uv-sg]"] == "fail"
 
 
 def test_the_projection_leaves_the_first_order(quick):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from chemorepel.measures.limits import DECREASE_LIMIT, LAW_LIMIT
-from chemorepel.report import methods
+from chemorepel.report import methods, words
 from chemorepel.report.curves import Curves
 from chemorepel.report.methods import Method
 from chemorepel.report.pages import Findings
@@ -25,7 +25,11 @@ _CONTROL_LIMIT = 1e-4  # the least defect by which a law plainly fails
 _SAME_ENERGY = 1e-11  # the relative difference within which a scheme's energy is the true one
 _NOT_ROUND_OFF = 1e-6  # a smaller left side of a law in L² is not printed
 _LINEAR_RANGE = 0.1  # of the symlog scales
-_RESIDUAL = "RE = δE + ‖∇u‖₀² + ‖Δₕv‖₀²/2 + ‖∇v‖₀²/2"
+_RESIDUALS = (
+    "RE = δE + ‖∇u‖₀² + ‖Δₕv‖₀²/2 + ‖∇v‖₀²/2 is the paper's residual, whose Δₕ is in the inner "
+    "product of L². The residual Rʰ takes Δₕ and its norm from the scheme's equation for v, so it "
+    "differs from RE only if v is lumped."
+)
 
 
 class Measured(NamedTuple):
@@ -62,6 +66,7 @@ def _residuals(row: pd.Series, run: RunResult) -> dict[str, object]:
         "max_energy_residual_l2": in_l2["energy_residual_l2"].max(),
         "max_energy_law_l2": in_l2["energy_law_l2"].max(),
         "degree_of_v": run.info["facts"]["degrees"]["v"],
+        "lumps_v": not h["energy_residual"].equals(in_l2["energy_residual_l2"]),
         "residual_size": h["energy_residual"].abs().max(),
         "starts_off_rest": h["scheme_dist"].iloc[0] > h["round_off"].iloc[0] / LAW_LIMIT**2,
         "dissipates": _dissipates(run),
@@ -117,9 +122,14 @@ def _judge_residual(row: pd.Series) -> list[Check]:
     if pd.isna(row["max_energy_residual"]):  # a discontinuous field has no gradient
         return []
     if regularised.applies(row):
-        return regularised.judge_residual(row)
-    note = "max RE, with the scheme's own Δₕ"
-    return [at_most("residual_negative", row["max_energy_residual"], 0, note)]
+        checks = regularised.judge_residual(row)
+    else:
+        note = "max Rʰ, which is RE unless v is lumped"
+        checks = [at_most("residual_negative", row["max_energy_residual"], 0, note)]
+    if row["lumps_v"]:
+        note = "max RE, where v is lumped"
+        checks.append(at_most("residual_l2_negative", row["max_energy_residual_l2"], 0, note))
+    return checks
 
 
 def _judge_global_law(row: pd.Series, run: RunResult) -> list[Check]:
@@ -143,47 +153,77 @@ def show(measured: Measured, checks: list[Check]) -> Findings:
     return found
 
 
-def _sentences(runs: Results, checks: list[Check]) -> list[str]:
-    def those(name: str, verdict: str) -> list[Method]:
-        return methods.decode(
-            *(c.methods for c in checks if (c.name, c.verdict) == (name, verdict))
-        )
+def _those(checks: list[Check], name: str, verdict: str) -> list[Method]:
+    return methods.decode(*(c.methods for c in checks if (c.name, c.verdict) == (name, verdict)))
 
+
+def _sentences(runs: Results, checks: list[Check]) -> list[str]:
     sentences = []
     if not runs.column("dissipates").all():
         sentences.append(
             "With attraction, or with a growth or a reaction of the model's own, the true energy "
             "need not fall, so that is not judged."
         )
-    if falling := those("true_energy_decrease", "pass"):
+    if falling := _those(checks, "true_energy_decrease", "pass"):
         sentences.append(f"The true energy falls at every step with {methods.listing(falling)}.")
-    if negative := those("residual_negative", "pass"):
-        sentences.append(f"The residual RE stays below zero with {methods.listing(negative)}.")
-    if positive := those("residual_positive", "pass"):
-        sentences.append(f"RE is above zero at some steps with {methods.listing(positive)}.")
-    by_degree: dict[int, list[Method]] = {}
-    for row in runs.each_row():
-        if Method.of(row) in those("residual_negative", "fail"):
-            by_degree.setdefault(row["degree_of_v"], []).append(Method.of(row))
-    verb = "is also" if positive else "is at times"
-    for degree, schemes in by_degree.items():
-        sentences.append(f"With v in P{degree}, RE {verb} positive for {methods.listing(schemes)}.")
-    if lumped := those("law_in_l2_norms", "fail"):
+    sentences += _on_residuals(runs.such_that(standing).having("max_energy_residual"), checks)
+    if lumped := _those(checks, "law_in_l2_norms", "fail"):
         who = methods.listing(lumped)
         sentences.append(f"The energy inequality of {who} needs the lumped norm of u.")
     return sentences
 
 
+def _on_residuals(runs: Results, checks: list[Check]) -> list[str]:
+    """The sign of RE. The checks of Rʰ give it, except where v is lumped."""
+    lumped = runs.such_that(lambda row: row["lumps_v"])
+    degrees = {Method.of(row): row["degree_of_v"] for row in runs.each_row() if not row["lumps_v"]}
+
+    def those(name: str, verdict: str) -> list[Method]:
+        return [method for method in _those(checks, name, verdict) if method in degrees]
+
+    sentences = []
+    if negative := those("residual_negative", "pass"):
+        sentences.append(f"The residual RE stays below zero with {methods.listing(negative)}.")
+    if positive := those("residual_positive", "pass"):
+        sentences.append(f"RE is above zero at some steps with {methods.listing(positive)}.")
+    sentences += _on_lumped_v(lumped)
+    by_degree: dict[int, list[Method]] = {}
+    for method in those("residual_negative", "fail"):
+        by_degree.setdefault(degrees[method], []).append(method)
+    verb = (
+        "is also" if positive or _those(checks, "residual_l2_negative", "fail") else "is at times"
+    )
+    for degree, schemes in by_degree.items():
+        sentences.append(f"With v in P{degree}, RE {verb} positive for {methods.listing(schemes)}.")
+    return sentences
+
+
+def _on_lumped_v(runs: Results) -> list[str]:
+    def largest(column: str) -> str:
+        return words.listing(
+            f"{words.number(own.rows[column].max())} for {own.method.symbol}"
+            for own in runs.groups("variant")
+        )
+
+    if not len(runs):
+        return []
+    return [
+        f"With a lumped v, the largest RE is {largest('max_energy_residual_l2')}. The residual Rʰ, "
+        f"which lumps Δₕ too, is at most {largest('max_energy_residual')}."
+    ]
+
+
 def _table(runs: Results) -> Table:
     caption = (
-        f"The largest relative change of the true energy E in a step; the range of {_RESIDUAL}, "
-        "where Δₕ has the inner product of the scheme's equation for v, and its largest value with "
-        "the consistent Δₕ; the largest relative defect of the scheme's own energy equality; and, "
-        f"if that lumps u, its largest left side with L² norms instead. {runs.setting()}"
+        "The largest relative change of the true energy E in a step; the largest RE, and the range "
+        "of Rʰ; the largest relative defect of the scheme's own energy equality; and, if that "
+        f"lumps u, its largest left side with L² norms instead. {_RESIDUALS} {runs.setting()}"
     )
     first = ["energy_rise", "min_energy_residual", "max_energy_residual"]
     data = runs.table(*first, "energy_law_defect", "max_energy_residual_l2", "max_energy_law_l2")
-    shown = runs.table(*first, "max_energy_residual_l2", "energy_law_defect")
+    shown = runs.table("energy_rise", "max_energy_residual_l2", *first[1:], "energy_law_defect")
+    # RE spans decades, so its values get the same digits, and not the same decimals.
+    shown["max_energy_residual_l2"] = data["max_energy_residual_l2"].dropna().map(words.number)
     in_l2 = data["max_energy_law_l2"]
     shown["max_energy_law_l2"] = in_l2.where(in_l2.abs() > _NOT_ROUND_OFF)
     return Table(caption, data, shown.drop(columns="part", errors="ignore"))
@@ -194,8 +234,8 @@ def _residuals_in_time(runs: Results) -> Curves:
         return Panel("t", ylabel, yscale="symlog", linthresh=_LINEAR_RANGE, title=title)
 
     energy = Panel("t", "E", title="the true energy")
-    own = symlog("RE", "with the scheme's own Δₕ")
-    consistent = symlog("RE", "with the consistent Δₕ")
+    own = symlog("Rʰ", "with the scheme's own Δₕ")
+    consistent = symlog("RE", "the paper's residual")
     as_printed = symlog("left side", "a lumped law in L²")
     for row, run in runs:
         h, method, label = run.history, Method.of(row), runs.label(row)
@@ -206,9 +246,9 @@ def _residuals_in_time(runs: Results) -> Curves:
             if regularised.applies(row):
                 as_printed.curve(method, h["t"], h["energy_law_l2"], label)
     caption = (
-        f"The true energy E, and the residual {_RESIDUAL}. For a lumped v the scheme's own Δₕ is "
-        "lumped too. The last panel is the left side of a regularised scheme's energy law with "
-        f"L² norms in place of lumped ones. {runs.setting()}"
+        f"The true energy E, and two residuals. {_RESIDUALS} The last panel is the left side of a "
+        "regularised scheme's energy law with L² norms in place of lumped ones. "
+        f"{runs.setting()}"
     )
     return Curves(caption, [energy, own, consistent, as_printed])
 
