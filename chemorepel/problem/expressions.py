@@ -218,6 +218,38 @@ class _Parser:
         return operands[0] if token == "(" else _call(token, operands)
 
 
+class _Verbatim(_Parser):
+    """The same grammar, for `as_typed`. Its leaves are text, so no constant is folded."""
+
+    def formula(self) -> Tree:
+        chain = [self.sum()]
+        while sign := self.take(*_COMPARISONS):
+            chain += [sign, self.sum()]
+        return ("compare", *chain) if len(chain) > 1 else chain[0]
+
+    def atom(self) -> Tree:
+        token = self.tokens.pop()
+        if token != "(" and not self.take("("):
+            return token
+        operands = [self.formula()]
+        while self.take(","):
+            operands.append(self.formula())
+        self.take(")")
+        return operands[0] if token == "(" else ("^" if token == "pow" else token, *operands)
+
+
+def as_typed(text: str) -> Tree:
+    """The tree of a formula with its numbers and names as they were typed, or `InputError`.
+
+    A chain of comparisons is ``("compare", a, sign, b, …)``.
+    """
+    parse(text, _VARIABLES)
+    tree = _Verbatim(_tokenise(text, _VARIABLES)).formula()
+    if _height(tree) > MAX_CHAIN:
+        raise InputError(f"the formula chains over {MAX_CHAIN} operations")
+    return tree
+
+
 def _call(name: str, operands: list[Tree]) -> Tree:
     """A function, under the name that users write, of these arguments."""
     if name in ("min", "max") and len(operands) > 1:

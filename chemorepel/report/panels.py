@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from chemorepel.report import words
+from chemorepel.report.formulas import RAISED
 from chemorepel.report.methods import Method
 from chemorepel.report.typeset import mathtext
 
@@ -71,8 +72,12 @@ class Panel:
                     pairs.append((x, y))
         if pairs:
             x, y = min(pairs, key=lambda pair: pair[1][0])
-            power = symbol if order == 1 else words.formula(f"{symbol}^{order:g}")
+            power = symbol if order == 1 else symbol + _raised(order)
             self.guide(f"∝ {power}", x, _UNDER * y[0] * (x / x[0]) ** order)
+
+
+def _raised(order: float) -> str:
+    return f"{order:g}".translate(RAISED) if float(order).is_integer() else f"^{order:g}"
 
 
 def _thinned(points: pd.DataFrame) -> pd.DataFrame:

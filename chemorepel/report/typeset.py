@@ -19,7 +19,8 @@ _MATH = {"‖": r"\|", "−": "-"} | {sign: f"\\{name} " for sign, name in _NAME
 _UP = "⁻⁰¹²³⁴⁵⁶⁷⁸⁹ⁿᵖʰ"
 _DOWN = "₀₁₂₃₄₅₆₇₈₉ₚₕ₋"
 _LEVEL = str.maketrans(_UP + _DOWN, "-0123456789nph0123456789ph-")
-_FUNCTIONS = "min|max|cos|sin|exp|ln"
+# Whole words only, or sinh(x) would be set as sin h(x).
+_FUNCTIONS = r"(?<![A-Za-z])(?:min|max|exp|ln|(?:arc)?(?:cos|sin|tan)|(?:cos|sin|tan)h)(?![a-z])"
 _SIGNS = "".join(_MATH) + _UP + _DOWN + "\u0302√"
 # A word of mathematics has these characters alone, …
 _ALLOWED = re.compile(rf"(?:[A-Za-z0-9()\[\]|+=<>/.,{_SIGNS}]|_(?=[A-Za-z0-9])|√(?=\d))+")
@@ -32,6 +33,7 @@ _OPEN, _CLOSE = "\0", "\1"  # stand for the dollar signs until neighbouring form
 _TEXT = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}", "]": "{]}", "*": "{*}", "–": "--",
+    "√": r"$\surd$",
     **{character: "\\" + character for character in "&%$#_{}"},
     **{sign: f"${code}$" for sign, code in _MATH.items()},
     **{sign: f"$^{{{sign.translate(_LEVEL)}}}$" for sign in _UP},

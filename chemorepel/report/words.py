@@ -7,13 +7,13 @@ from typing import Any
 
 from chemorepel.problem.cases import CASES
 from chemorepel.problem.model import FORMULAS, Model
+from chemorepel.report.formulas import RAISED, formula
 from chemorepel.runs.result import RunResult
 
 Record = Mapping[str, Any]  # a run's parameters, from run.json or from a study's summary
 
 _MOST_VALUES = 3  # of a parameter that are listed; more are given as a range
 _NUMBERED_TESTS = ("decay-1", "decay-2")  # whose names need no article
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _NUMERALS = dict(enumerate("two three four five six seven eight nine ten".split(), start=2))
 _WORDS = {
     "sdirk2": "SDIRK2", "sdirk3": "SDIRK3", "euler": "backward Euler", "project": "projection",
@@ -28,7 +28,7 @@ _WORDS = {
 
 def powers(text: str) -> str:
     """A formatted number with its sign and its power of ten as in print."""
-    text = re.sub(r"e([+-]\d+)", lambda m: "×10" + str(int(m[1])).translate(_RAISED), text)
+    text = re.sub(r"e([+-]\d+)", lambda m: "×10" + str(int(m[1])).translate(RAISED), text)
     return re.sub(r"^(-?)1×", r"\1", text).replace("-", "−")
 
 
@@ -101,16 +101,6 @@ def joined(*parts: str) -> str:
     return ", ".join(part for part in parts if part)
 
 
-def formula(text: str) -> str:
-    """A user's formula, closer to print."""
-    text = re.sub(r"sqrt\((\d+)\)", r"√\1", text)
-    text = re.sub(r"(\^|\*\*)(\d+)(?![\d.])", lambda m: m[2].translate(_RAISED), text)  # x²
-    text = re.sub(r"\bpi\b", "π", text)
-    text = re.sub(r"(?<!\*)\*(?![\d.*(]|\s)", "", text)  # 2*x becomes 2x
-    text = re.sub(r"(?:(?<=[\d)])|(?<=\b[uv]))\*\(", "(", text)  # 2*(…) becomes 2(…)
-    return re.sub(r"(?<!\de)-", "−", text)  # but not in 1e-4
-
-
 def lengths(value: object) -> list[float]:
     """A list of a run's record, which a study's summary holds as text. Empty if it is absent."""
     items = value.split() if isinstance(value, str) else value
@@ -163,7 +153,7 @@ def _intervals(record: Record) -> str:
     corner, sides = _box(record)
     factors = [f"[{number(a)},{number(a + b)}]" for a, b in zip(corner, sides, strict=True)]
     if len(factors) > 1 and len(set(factors)) == 1:
-        return factors[0] + str(len(factors)).translate(_RAISED)
+        return factors[0] + str(len(factors)).translate(RAISED)
     return "×".join(factors)
 
 
