@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import pandas as pd
+
 from chemorepel.problem.cases import CASES
 from chemorepel.problem.model import FORMULAS, Model
 from chemorepel.report.formulas import RAISED, formula
@@ -125,6 +127,14 @@ def subject(record: Record) -> str:
     """What a run is on: its case, unless that only lent it some defaults."""
     borrowed = record["case"] in CASES and not built_in_case(record)
     return "own data" if borrowed else record["case"]
+
+
+def with_subjects(rows: pd.DataFrame) -> pd.DataFrame:
+    """A study's summary, with the `subject` of each run in the column ``case``."""
+    if "case" not in rows:
+        return rows
+    records = rows.filter(["case", "u0", "v0", "tau", "box", "origin"]).to_dict("records")
+    return rows.assign(case=[subject(record) for record in records])
 
 
 def data(record: Record) -> str:

@@ -39,6 +39,10 @@ class Results:
     folder: Path
     _label_keys: dict[tuple[str, ...], list[str]] = field(default_factory=dict)  # a cache
 
+    def __post_init__(self) -> None:
+        """Let ``case`` say what a run is on, so that nothing names a case that it only borrowed."""
+        object.__setattr__(self, "rows", words.with_subjects(self.rows))
+
     def __len__(self) -> int:
         return len(self.rows)
 

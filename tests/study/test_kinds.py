@@ -2,6 +2,7 @@
 
 import dataclasses
 import html
+import re
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -449,3 +450,27 @@ def test_a_caption_gives_each_case_its_own_mesh(quick):
     other = study.summary.assign(case="energy", v0=CASES["energy"]["v0"], h=0.5)
     both = results.Results(pd.concat([study.summary, other], ignore_index=True), study.folder)
     assert "the positivity test (h = 1/10) and the energy test (h = 1/2); Ω" in both.setting()
+
+
+def test_the_decay_table_names_a_case_only_for_its_data(quick):
+    study = quick("decay")
+    second = study.summary.query("part == 'paper'").assign(
+        case="decay-2", v0=CASES["decay-2"]["v0"]
+    )
+    rows = pd.concat([study.summary, second], ignore_index=True)  # as in the full study
+    _, found = assess("decay", results.Results(rows, study.folder))
+    names = found.tables["rates"].data.groupby("part")["case"].first()
+    assert list(names[["paper", "time-steps"]]) == ["decay-1", "one-mode"]
+    assert set(names.drop(["paper", "time-steps"])) == {"own data"}
+
+
+@pytest.mark.parametrize("name", ["energy", "epsilon"])
+def test_nothing_names_a_case_whose_data_were_replaced(quick, name):
+    study = quick(name)
+    rows = study.summary.assign(case="keller-segel")
+    rows.loc[rows.index[::2], "case"] = "decay-2"
+    checks, found = assess(name, results.Results(rows, study.folder))
+    tables = [(c, t.to_dict()) for table in found.tables.values() for c, t in table.pages()]
+    figures = [(f.described(), f.data().to_dict()) for f in found.figures.values() if f]
+    said = repr([checks, found.sentences, tables, figures]).lower()
+    assert "own data" in said and not re.search("keller|decay-2|decay test", said)
