@@ -29,6 +29,21 @@ def test_a_crossed_mesh_keeps_the_mass_of_an_array():
     assert run.info["facts"]["simplices"] == len(run.snapshots["cells"]) == 4 * 4 * 2
 
 
+@pytest.mark.parametrize(
+    ("diagonal", "box", "kind"),
+    [
+        ("right", [2, 1.2], "proved"),
+        ("left", [2, 1.2], "proved"),
+        ("crossed", [2, 1], "proved"),
+        ("crossed", [2, 1.2], "observed"),
+        ("crossed", [2, 0.9], "observed"),
+    ],
+)
+def test_crossed_cells_meet_the_mesh_condition_only_if_they_are_squares(diagonal, box, kind):
+    run = simulate("uv-sg", u0="1 + x", diagonal=diagonal, **SHORT | {"box": box})
+    assert run.checks.set_index("check")["kind"]["positivity_u"] == kind
+
+
 def test_a_run_resumes_only_on_its_own_diagonal():
     simulate("uv", u0="1 + x", diagonal="left", out="a", **SHORT)
     longer = SHORT | {"steps": 3, "u0": "1 + x", "out": "a", "resume": True}

@@ -474,3 +474,22 @@ def test_nothing_names_a_case_whose_data_were_replaced(quick, name):
     figures = [(f.described(), f.data().to_dict()) for f in found.figures.values() if f]
     said = repr([checks, found.sentences, tables, figures]).lower()
     assert "own data" in said and not re.search("keller|decay-2|decay test", said)
+
+
+@pytest.mark.parametrize(
+    ("height", "outcome"), [(2, ["proved", "pass"]), (1.2, ["observed", "fail"])]
+)
+def test_the_bounds_of_the_mobility_need_crossed_cells_to_be_squares(quick, write, height, outcome):
+    content = f"""kind = "epsilon"
+        schemes = "us-eps"
+        box = [2, {height}]
+        diagonal = "crossed"
+        u0 = "100*max(x + y - 2, 0)"
+        v0 = 1
+        init = "nodal"
+        steps = 1
+        [quick]
+        cells = 2"""
+    study = quick(write(f"crossed-{height}.toml", content))
+    check = study.checks.set_index("check").loc["mobility_bounds[us-eps]"]
+    assert list(check[["kind", "verdict"]]) == outcome and study.ok

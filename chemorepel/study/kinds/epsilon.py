@@ -12,6 +12,7 @@ from chemorepel.report.panels import Panel
 from chemorepel.report.tables import Table, wide
 from chemorepel.runs.result import RunResult
 from chemorepel.study.results import Results
+from chemorepel.study.summary import is_proved
 from chemorepel.verification import fields, orders
 from chemorepel.verification.verdicts import Check, at_least, at_most
 
@@ -107,8 +108,11 @@ def _judge_solver(case: Results, series: Results) -> Check:
 
 
 def _judge_mobility(runs: Results) -> Check:
-    """Proved on a box, whose cells have no obtuse angle."""
-    kind = "observed" if len(runs.lacking("box")) else "proved"
+    """Proved where no cell has an obtuse angle: on a box that meets the mesh condition."""
+    meets_condition = all(is_proved(run, "entropy_law") for _, run in runs)
+    is_crossed = (runs.column("diagonal") == "crossed").any()
+    covered = not len(runs.lacking("box")) and (meets_condition or not is_crossed)
+    kind = "proved" if covered else "observed"
     note = "the eigenvalues λ of Λ lie in [ε, 1/ε]; the largest of ε/λ and ελ"
     excess = runs.rows["excess"].max(skipna=False)
     check = at_most("mobility_bounds", excess, 1 + _BOUND_SLACK, note, kind)
