@@ -9,6 +9,7 @@ from dataclasses import replace
 from chemorepel.problem.expressions import Expression, Tree
 
 _COMPARISONS = ("<", "≤", ">", "≥")
+_POLYNOMIAL, _LOW_POWERS = ("+", "-", "*", "negative"), (1.0, 2.0, 3.0, 4.0)
 # The derivative of each function of one argument a.
 _OUTER: dict[str, Callable[[Tree], Tree]] = {
     "negative": lambda a: -1.0,
@@ -54,13 +55,15 @@ def magnitude(formula: Expression) -> Expression:
 
 
 def turning_points(formula: Expression) -> list[Expression]:
-    """Its sums, differences and logarithms. It may switch or peak where one of them is 0."""
+    """The parts at whose zeros it may switch or peak. A polynomial does neither abruptly."""
     found: list[Tree] = []
     for operation, *operands in _branches(formula.tree):
-        if operation in ("+", "-", "ln"):
-            found.append((operation, *operands))
-        elif operation in (*_COMPARISONS, "min_value", "max_value"):
+        if operation in (*_COMPARISONS, "min_value", "max_value"):
             found.append(("-", *operands))
+        if operation in _POLYNOMIAL or (operation == "^" and operands[1] in _LOW_POWERS):
+            continue
+        for inner in operands[1:] if operation == "/" else operands:
+            found += [part for part in _branches(inner) if part[0] in ("+", "-", "ln")]
     return [replace(formula, tree=tree) for tree in dict.fromkeys(found)]
 
 

@@ -36,19 +36,22 @@ class Linearised:
         )
 
     @np.errstate(all="ignore")
-    def exact_slopes(self, u: np.ndarray, v: np.ndarray) -> Slopes:
-        """At these values. Where a formula has none, they are not finite."""
-        model, zero = self._model, np.zeros_like(u)
-        of_f = [each.at(u=u, v=v) for each in self._of_f] if self._of_f else [0, 0]
+    def exact_slopes(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """The rows of `Slopes` at these values. Where a formula has none, they are not finite."""
+        model, rows = self._model, np.zeros((4, *u.shape))
+        if self._of_f:
+            rows[0], rows[1] = (each.at(u=u, v=v) for each in self._of_f)
         if self._of_g:
-            of_g = [each.at(u=u, v=v) for each in self._of_g]
+            rows[2], rows[3] = (each.at(u=u, v=v) for each in self._of_g)
         else:
-            of_g = [model.beta * model.power * np.maximum(u, 0) ** (model.power - 1), -model.alpha]
-        return Slopes(*(zero + slope for slope in (*of_f, *of_g)))
+            rows[2] = model.beta * model.power * np.maximum(u, 0) ** (model.power - 1)
+            rows[3] = -model.alpha
+        return rows
 
     def slopes(self, u: np.ndarray, v: np.ndarray) -> Slopes:
         """The same, with 0 where a formula has none."""
-        return Slopes(*(np.where(np.isfinite(each), each, 0) for each in self.exact_slopes(u, v)))
+        rows = self.exact_slopes(u, v)
+        return Slopes(*np.where(np.isfinite(rows), rows, 0))
 
     @np.errstate(all="ignore")
     def rate(self, u: np.ndarray, at: Slopes, mu: np.ndarray | float = 0.0) -> np.ndarray:

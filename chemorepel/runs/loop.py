@@ -181,7 +181,8 @@ class Simulation:
     def _settling(self, names: list[str]) -> Settling | None:
         if not names:
             return None
-        return Settling(self.d, self._equations, names, self._pose.loads, self.parameters.tol)
+        loads, tol = self._pose.loads, self.parameters.tol
+        return Settling(self.d, self._equations, names, loads, tol, self._kinetics)
 
     def _step_0(self, data: np.ndarray) -> Move:
         """The discrete data, after the limiter and with the fields that follow from them."""
@@ -197,7 +198,9 @@ class Simulation:
         if self._settle_signal:
             state = d.get()
             self._pose(0.0, self.parameters.times.k, state)
-            if self._settle_signal(0.0, state) is None:
+            constant = state.copy()
+            constant[d.parts["u"]] = d.u.mean(d.u.now.values)
+            if self._settle_signal(0.0, state, constant) is None:
                 raise InputError(
                     "with tau = 0, the equation of v has no solution that could be found at step "
                     "0; it needs ∂g/∂v < 0"

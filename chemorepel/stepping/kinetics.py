@@ -32,13 +32,10 @@ class Survey(NamedTuple):
         The fastest at which a disturbance of one node can grow, anywhere along it; or 0.
     passing_rate
         The most by which a node's rate along it exceeds that at its end.
-    has_pole
-        Whether a formula has a pole on it.
     """
 
-    rate: float
-    passing_rate: float
-    has_pole: bool
+    rate: float = 0.0
+    passing_rate: float = 0.0
 
 
 class _Samples(NamedTuple):
@@ -76,15 +73,21 @@ class Kinetics:
     def survey(self, start: np.ndarray, end: np.ndarray, still: Collection[str] = ()) -> Survey:
         """The fields that are `still` are taken to have no disturbance."""
         a, b = self._pair(start), self._pair(end)
-        at_end = self._rates(*b, still)
-        rate = passing = 0.0
-        for samples in self._samples(a, b):
-            rates = self._rates(samples.u, samples.v, still)
-            rate = max(rate, rates.max(initial=0))
-            passing = max(passing, (rates - at_end[samples.nodes]).max(initial=0))
+        along, at_end = np.zeros((2, a.shape[1]))
+        for nodes, shares, u, v in self._samples(a, b):
+            rates = self._rates(u, v, still)
+            np.maximum.at(along, nodes, rates)
+            at_end[nodes[shares == 1]] = rates[shares == 1]
+        return Survey(self._ranks.max(along), self._ranks.max(along - at_end))
+
+    @np.errstate(all="ignore")
+    def has_pole(self, start: np.ndarray, end: np.ndarray) -> bool:
+        """Whether a formula has one between these states."""
+        if not self._divisors:
+            return False
+        a, b = self._pair(start), self._pair(end)
         pole = any((_signs(part, *a) * _signs(part, *b) < 0).any() for part in self._divisors)
-        found = [self._ranks.max(np.array([float(each)])) for each in (rate, passing, pole)]
-        return Survey(found[0], found[1], bool(found[2]))
+        return bool(self._ranks.sum(int(pole)))
 
     @np.errstate(all="ignore")
     def errors(self, start: np.ndarray, end: np.ndarray, k: float) -> dict[str, np.ndarray]:
@@ -152,17 +155,21 @@ class Kinetics:
 
     def _samples(self, a: np.ndarray, b: np.ndarray) -> Iterator[_Samples]:
         largest = self._ranks.max
-        change = max(
-            largest(np.abs(y - x)) / (largest(np.abs([x, y])) or 1)
-            for x, y in zip(a, b, strict=True)
-        )
-        even = np.linspace(0, 1, 3 + math.floor(_PARTS * change))
-        batches = 1 + a.shape[1] * len(even) // _VALUES_AT_ONCE
-        for some in np.array_split(np.arange(a.shape[1]), batches):
-            grid = _on_chords(a, b, np.tile(some, len(even)), np.repeat(even, len(some)))
+        pairs = zip(np.abs(b - a), np.maximum(np.abs(a), np.abs(b)), strict=True)
+        change = max(largest(moves) / (largest(sizes) or 1) for moves, sizes in pairs)
+        parts = 2 + math.floor(_PARTS * change)
+        even = np.arange(parts + 1) / parts
+        batch = _VALUES_AT_ONCE // len(even)
+        for first in range(0, a.shape[1], batch):
+            some = slice(first, first + batch)
+            nodes = np.arange(a.shape[1])[some]
+            values = (1 - even[:, None]) * a[:, None, some] + even[:, None] * b[:, None, some]
+            shares = np.repeat(even, len(nodes))
+            grid = _Samples(np.tile(nodes, len(even)), shares, *values.reshape(2, -1))
             yield grid
-            if len(special := self._zeros(grid, even)):
-                yield _on_chords(a, b, some[special[:, 0].astype(int)], special[:, 1])
+            if self._turning and len(special := self._zeros(grid, even)):
+                nodes, shares = nodes[special[:, 0].astype(int)], special[:, 1]
+                yield _Samples(nodes, shares, *((1 - shares) * a[:, nodes] + shares * b[:, nodes]))
 
     def _zeros(self, grid: _Samples, even: np.ndarray) -> np.ndarray:
         """Rows of a node and a share: where a part of a formula is 0, and between two such."""
@@ -176,10 +183,6 @@ class Kinetics:
         zeros = zeros[np.lexsort(zeros.T[::-1])]
         between = (zeros[:-1] + zeros[1:])[zeros[:-1, 0] == zeros[1:, 0]] / 2
         return np.concatenate([zeros, between])
-
-
-def _on_chords(a: np.ndarray, b: np.ndarray, nodes: np.ndarray, shares: np.ndarray) -> _Samples:
-    return _Samples(nodes, shares, *((1 - shares) * a[:, nodes] + shares * b[:, nodes]))
 
 
 def _at(formula: Expression, u: np.ndarray, v: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Giving the equations the constants, the old values and the sources of a stage."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -38,6 +39,7 @@ class Posing:
         self._older: np.ndarray | None = None
         self._length = 0.0
         self._largest_v = 0.0
+        self._magnitudes: list[tuple[int, bool]] = []  # at which the floor of v was last set
         self._scalings: dict[str, float] = {}
 
     def begin_step(self, first: bool, older: np.ndarray | None) -> bool:
@@ -66,9 +68,16 @@ class Posing:
             d.set_older(self._older)
         for name, load in self.loads(t - self._lag * length).items():
             self._equations[name].load = load
-        if self._kinetics:  # v has units of its own, in which the size of u means nothing
-            self._largest_v = max(self._largest_v, d.ranks.max(np.abs(old[d.parts["v"]])))
-            least = self._kinetics.round_off_sizes(old, length)["v"]
+        if self._kinetics:
+            self._set_floor(self._kinetics, length, old)
+
+    def _set_floor(self, kinetics: Kinetics, length: float, old: np.ndarray) -> None:
+        """v has units of its own, in which the size of u means nothing."""
+        u, v = (self._d.ranks.max(np.abs(old[self._d.parts[name]])) for name in "uv")
+        magnitudes = [(math.frexp(each)[1], each > 0) for each in (u, v, length)]
+        if magnitudes != self._magnitudes:
+            self._magnitudes, self._largest_v = magnitudes, max(self._largest_v, v)
+            least = kinetics.round_off_sizes(old, length)["v"]
             self._equations["v"].floor = Floor(least, self._largest_v)
 
     def loads(self, t: float) -> dict[str, np.ndarray]:

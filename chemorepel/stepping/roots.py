@@ -63,11 +63,11 @@ class Roots:
 
     def passes_a_pole(self, start: np.ndarray, end: np.ndarray) -> bool:
         """The end of several stages is extrapolated, and so can lie beyond a pole."""
-        return self._kinetics.survey(start, end).has_pole
+        return self._kinetics.has_pole(start, end)
 
     def _is_safe(self, length: float, start: np.ndarray, end: np.ndarray) -> bool:
-        survey = self._kinetics.survey(start, end)
-        return length * survey.rate < _SAFE and not survey.has_pole
+        rate = self._kinetics.survey(start, end).rate
+        return length * rate < _SAFE and not self._kinetics.has_pole(start, end)
 
     def _approach(
         self, t: float, length: float, old: np.ndarray, anchor: np.ndarray

@@ -6,14 +6,16 @@ import numpy as np
 import ufl
 
 from chemorepel.discrete.discretisation import Discretisation
+from chemorepel.problem.linearised import Linearised
 from chemorepel.problem.model import Model
 from chemorepel.runtime.aliases import Form
 from chemorepel.runtime.errors import InputError
 from chemorepel.solvers.equations import Equation
 from chemorepel.solvers.stage import StageSolver
+from chemorepel.stepping.kinetics import Kinetics
 
 _SAMPLES = 9  # of each field's range, at which the sign of ∂g/∂v is tested
-_SHIFT = 1e-6  # of v, relative to its size, for that derivative
+_MOST_STAGES = 100  # of a continuation
 
 
 def static_fields(d: Discretisation, equations: list[Equation]) -> list[str]:
@@ -48,8 +50,9 @@ class Settling:
         names: list[str],
         loads: Callable[[float], dict[str, np.ndarray]],
         tol: float,
+        kinetics: Kinetics | None,
     ) -> None:
-        self._d, self._loads = d, loads
+        self._d, self._loads, self._kinetics = d, loads, kinetics
         forms = {name: equation.form for name, equation in zip(d.unknowns, equations, strict=True)}
         self._equations = {
             name: d.equation(name, _timeless(d, forms[name]), True) for name in names
@@ -60,8 +63,35 @@ class Settling:
         """As `StageSolver.restart`."""
         self._solver.restart()
 
-    def __call__(self, t: float, state: np.ndarray) -> np.ndarray | None:
-        """The state at time t with those fields solved for; None if they cannot be."""
+    def __call__(self, t: float, state: np.ndarray, origin: np.ndarray) -> np.ndarray | None:
+        """The state at time t with those fields solved for; None if they cannot be.
+
+        With a formula, it is the solution that is reached without passing a pole from `origin`,
+        which is a state that solves their equations.
+        """
+        found = self._solve(t, state)
+        if self._kinetics is None or self._continues(origin, found):
+            return found
+        done, stride, latest = 0.0, 1.0, origin
+        for _ in range(_MOST_STAGES):
+            share = min(done + stride, 1)
+            start = (1 - share) * origin + share * state
+            for name in self._equations:
+                start[self._d.parts[name]] = latest[self._d.parts[name]]
+            found = self._solve(t, start)
+            if found is None or not self._continues(latest, found):
+                stride /= 2
+            elif share == 1:
+                return found
+            else:
+                done, stride, latest = share, 2 * stride, found
+        return None
+
+    def _continues(self, before: np.ndarray, found: np.ndarray | None) -> bool:
+        assert self._kinetics is not None
+        return found is not None and not self._kinetics.has_pole(before, found)
+
+    def _solve(self, t: float, state: np.ndarray) -> np.ndarray | None:
         d = self._d
         d.set(state)
         loads = self._loads(t)
@@ -88,9 +118,13 @@ def _timeless(d: Discretisation, form: Form) -> Form:
 def level_of_signal(model: Model, m0: float) -> float:
     """The constant v ≥ 0 with g(m₀,v) = 0, from which an elliptic signal is sought; or else 1."""
     levels = np.concatenate([[0.0], np.geomspace(1e-100, 1e100, 2001)])
-    with np.errstate(all="ignore"):
-        beyond = np.flatnonzero(model.reaction(np.float64(m0), levels) <= 0)
-    return float(levels[beyond[0]]) if len(beyond) else 1.0
+    for _ in range(2):  # the second time between two of the first levels
+        with np.errstate(all="ignore"):
+            beyond = np.flatnonzero(model.reaction(np.float64(m0), levels) <= 0)
+        if not len(beyond):
+            return 1.0
+        levels = np.linspace(levels[max(beyond[0] - 1, 0)], levels[beyond[0]], len(levels))
+    return float(levels[-1])
 
 
 def require_falling_reaction(d: Discretisation) -> None:
@@ -99,14 +133,8 @@ def require_falling_reaction(d: Discretisation) -> None:
         np.linspace(d.ranks.min(field.now.values), d.ranks.max(field.now.values), _SAMPLES)
         for field in (d.u, d.v)
     )
-    if (_changes(d.model, u[:, None], v[None, :]) > 0).any():
+    if (Linearised(d.model).slopes(*np.meshgrid(np.maximum(u, 0), v)).g_v > 0).any():
         raise InputError(
             "with tau = 0 the signal needs ∂g/∂v < 0, or it may have several solutions or none; "
             "change reaction, or raise tau"
         )
-
-
-def _changes(model: Model, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-    with np.errstate(all="ignore"):
-        shift = _SHIFT * (np.abs(v).max() or 1.0)
-        return model.reaction(np.maximum(u, 0), v + shift) - model.reaction(np.maximum(u, 0), v)

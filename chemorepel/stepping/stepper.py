@@ -12,8 +12,8 @@ from chemorepel.stepping.projection import Projection
 from chemorepel.stepping.roots import Pose, Root, Roots
 from chemorepel.stepping.tableaux import Tableau
 
-# settle(t, state) gives the state with its static fields solved for, or None.
-Settle = Callable[[float, np.ndarray], np.ndarray | None]
+# settle(t, state, origin) gives the state with its static fields solved for, or None.
+Settle = Callable[[float, np.ndarray, np.ndarray], np.ndarray | None]
 
 
 class Stage(NamedTuple):
@@ -82,12 +82,16 @@ class Stepper:
             end = latest
         else:
             end = start + sum(k * b * s.slope for b, s in zip(tableau.b, stages, strict=True))
-            sure = sure and not (self._roots and self._roots.passes_a_pole(start, end))
         move = self.limited(Move(k, stages, end, sure=sure))
-        if move is None or move.end is latest or self._settle is None:
+        if move is None or move.end is latest:
             return move
-        settled = self._settle(t + k, move.end)
-        return None if settled is None else replace(move, end=settled, settled=True)
+        if self._settle:
+            if (settled := self._settle(t + k, move.end, latest)) is None:
+                return None
+            move = replace(move, end=settled, settled=True)
+        if self._roots and self._roots.passes_a_pole(start, move.end):
+            return replace(move, sure=False)
+        return move
 
     def _solve(
         self,

@@ -79,3 +79,13 @@ def test_a_singular_formula_is_named_as_the_cause(options, cause, steps):
     with pytest.warns(UserWarning, match=cause):
         run = simulate("uv-sg", **LINE | options, k=0.1, t_end=1, **steps)
     assert "smaller k" not in run.info["reason"]
+
+
+@pytest.mark.parametrize("integrator", ["euler", "sdirk2"])
+def test_an_elliptic_signal_does_not_jump_a_pole(integrator):
+    """Where the cells are, they use up all that is supplied: 1 − v = 3uv/(0.01 + v)."""
+    options = {"cells": 40, "u0": "0.02 + 0.5*(x < 0.3)", "d_u": 1e-9, "d_v": 1e-7, "tau": 0}
+    options |= {"reaction": "1 - v - 3*u*v/(0.01+v)", "k": 0.1, "steps": 1}
+    history = simulate("uv-sg", **LINE | options, integrator=integrator).history
+    least = brentq(lambda v: 1 - v - 3 * 0.52 * v / (0.01 + v), 0, 1)
+    assert history["min_v"].to_numpy() == pytest.approx(least, rel=1e-4)
