@@ -1,9 +1,9 @@
 """The time loop. It yields a history, and neither judges nor draws."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from functools import cached_property
-from itertools import product
+from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from chemorepel.discrete.initial import set_further_fields, set_initial_values
 from chemorepel.discrete.poincare import poincare
 from chemorepel.measures.diagnostics import Diagnostics
 from chemorepel.problem.data import Data
+from chemorepel.problem.linearised import may_be_unstable
 from chemorepel.problem.options import MAX_STEPS
 from chemorepel.problem.times import Times
 from chemorepel.runs import consistency
@@ -242,10 +243,10 @@ class Simulation:
         if times.time_tol is None:
             return Fixed(times)
         forecast = Forecast(d, exact, times.k) if exact else None
-        error = LocalError(d, self._tableau, times.time_tol, initial, forecast)
-        # Under repulsion the energy draws every solution to the constant one, and nothing grows.
-        stable = d.model.chi >= 0 and d.model.has_energy
-        instability = None if stable else Instability(d, self._equations, self._pose)
+        error = LocalError(d, self._tableau, times.time_tol, initial, forecast, self._kinetics)
+        instability = None
+        if may_be_unstable(d.model):
+            instability = Instability(d, self._equations, self._pose, self._kinetics, initial)
         return Adaptive(times, error, instability)
 
     def facts(self) -> dict[str, Any]:
@@ -298,6 +299,36 @@ class Simulation:
             self.failure = f"the values overflow at step {self.at.step + 1}; try a smaller k"
         finally:
             self.d.set(self.at.state)
+
+    def replay(
+        self, times: np.ndarray, disturb: Callable[[np.ndarray], np.ndarray] = np.asarray
+    ) -> Iterator[np.ndarray]:
+        """The states at these times, from step 0 on, for as long as the steps are solved.
+
+        Nothing is measured, and the run stays where it is. `disturb` acts after each step.
+        """
+        given, stepper = self.parameters.times, self._new_stepper()
+        state = self._first.end
+        previous = state if self.d.has_two_old_levels else None
+        try:
+            yield state
+            for t, end in pairwise(times.tolist()):
+                if self._pose.begin_step(t == 0, previous):
+                    self._solver.forget()
+                # Without their round-off, like steps share their factors.
+                k = float(f"{end - t:.11g}") if given.time_tol else given.k
+                if (move := stepper.attempt(t, k, state)) is None:
+                    return
+                stepper.accept(move)
+                previous = None if previous is None else state
+                state = disturb(move.end)
+                yield state
+        finally:
+            self.d.set(self.at.state)
+
+    def take_iterations(self) -> int:
+        """Those of a `replay`."""
+        return self._solver.take_iterations()
 
     def _attempt(self, k: float) -> Move | None:
         """A step that may be kept; or None, after which there is a shorter one or a `failure`."""

@@ -7,6 +7,7 @@ import numpy as np
 from chemorepel.problem.times import Times, same_time
 from chemorepel.stepping.error import LocalError
 from chemorepel.stepping.instability import Instability
+from chemorepel.stepping.kinetics import Survey
 from chemorepel.stepping.stepper import Move
 
 # k takes only the values k₀2^(j/2), so that factorisations can be reused. j is called the rung.
@@ -22,6 +23,7 @@ _SHORTEST_OF_T, _SHORTEST_OF_FIRST = 1e-12, 1e-20
 _RISE_EVERY, _LOOK_EVERY = 4, 16
 _AT_THE_LIMIT = 0.2  # ℓs, for the length ℓ that is looked at and the rate s that k just resolves
 _FIRST_LOOKS = (1, 1e-2, 1e-4, 1e-6)  # shares of ℓ, since the first k may be far too long
+_AT_A_NODE = 0.5  # k times a node's own rate of growth, from which that may be damped unseen
 
 
 class Fixed:
@@ -41,20 +43,6 @@ class Fixed:
 
     def is_snapshot(self, step: int, t: float) -> bool:
         return step in self._snapshots
-
-
-class Prescribed(Fixed):
-    """The steps of another run, which had these times."""
-
-    def __init__(self, times: np.ndarray) -> None:
-        self._times = times
-        self._snapshots = set()
-
-    def plan(self, step: int, t: float) -> tuple[float, float] | None:
-        if step + 1 == len(self._times):
-            return None
-        end = float(self._times[step + 1])
-        return float(f"{end - t:.12g}"), end  # without round-off, like steps share their factors
 
 
 class Adaptive:
@@ -110,13 +98,15 @@ class Adaptive:
         if not ratio <= 1:
             return self._reject(k, ratio)
         rung = self._risen(self._wanted(k, ratio))
-        if self._instability and not self._error.is_flat(move.end):
-            if step % _RISE_EVERY:
-                rung = self.rung
-            if rung > self.rung or step % _LOOK_EVERY == 0:
-                hidden = self._hidden_ratio(self._instability, step, move, self._length(rung))
-                if hidden > 1:
-                    return self._reject(k, hidden)
+        if self._instability:
+            survey = self._instability.survey(start, move.end)
+            if k * survey.passing_rate > _AT_A_NODE:
+                return self._reject(k, _UNSOLVED)
+            rate, rung = self._hidden_rate(self._instability, survey, step, move, rung)
+            hidden = (k * rate / self._resolved) ** 2
+            if hidden > 1:
+                return self._reject(k, hidden)
+            if rate:
                 rung = min(rung, self._risen(self._wanted(k, hidden)))
         self.rung = rung
         self.slope = move.stages[-1].slope
@@ -144,9 +134,16 @@ class Adaptive:
         self.rung = min(self._wanted(k, ratio), self.rung - 1)
         return False
 
-    def _hidden_ratio(self, instability: Instability, step: int, move: Move, k: float) -> float:
-        """The move's error over the tolerance in the fastest growing mode that the next k meets."""
-        length = _AT_THE_LIMIT * k / self._resolved
-        shares = _FIRST_LOOKS if step == 0 else (1,)
-        rate = max(instability.rate(move.stages[-1], share * length) for share in shares)
-        return (move.k * rate / self._resolved) ** 2
+    def _hidden_rate(
+        self, instability: Instability, survey: Survey, step: int, move: Move, rung: int
+    ) -> tuple[float, int]:
+        """That of the fastest growing mode, if it is time to look; and the rung that is safe."""
+        if self._error.stays_flat(move.end):  # so there is no wave that could grow
+            return survey.rate, rung
+        if step % _RISE_EVERY:
+            rung = self.rung
+        lengths = [_AT_A_NODE / survey.rate] if move.k * survey.rate > _AT_A_NODE else []
+        if rung > self.rung or step % _LOOK_EVERY == 0:
+            length = _AT_THE_LIMIT * self._length(rung) / self._resolved
+            lengths += [share * length for share in (_FIRST_LOOKS if step == 0 else (1,))]
+        return max((instability.rate(move.stages[-1], each) for each in lengths), default=0), rung

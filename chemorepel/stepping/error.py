@@ -6,6 +6,7 @@ import numpy as np
 
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.stepping.forecast import Forecast, Outlook
+from chemorepel.stepping.kinetics import Kinetics
 from chemorepel.stepping.norms import Norm, Sizes
 from chemorepel.stepping.stepper import Move
 from chemorepel.stepping.tableaux import Tableau
@@ -13,9 +14,10 @@ from chemorepel.stepping.tableaux import Tableau
 # The solvers stop at corrections of 3e-14 of a field's size, and the estimate holds two of them.
 _NOISE = 1e-13
 # A field that tends to 0 has no round-off to stop at. It counts as this share of its first size.
-_LEAST_SIZE = 1e-6
+# A formula may bring it back, so there it is followed for as long as the solvers resolve it.
+_LEAST_SIZE, LEAST_SIZE_WITH_FORMULA = 1e-6, 1e-70
 _ASYMPTOTIC = 0.1  # a relative estimate over this is no longer near (ks)²/2
-_TINY = 1e-150  # the square of less than this underflows
+_TINY = 1e-110  # the solvers take less than this for 0
 
 
 class LocalError:
@@ -33,17 +35,18 @@ class LocalError:
         tol: float,
         initial: np.ndarray,
         forecast: Forecast | None,
+        kinetics: Kinetics | None,
     ) -> None:
         self._model = model = d.model
         self._tol = tol
-        self._forecast = forecast
+        self._forecast, self._kinetics = forecast, kinetics
         self._norms = {name: Norm(d, name) for name in "uv"}
         self._initial = self._sizes(initial)
         u, v = (np.float64(self._initial[name].mean) for name in "uv")
         with np.errstate(all="ignore"):
             of_v = model.reaction(u, v) / model.tau if model.tau else 0.0
             self._first_speeds = {"u": abs(model.growth(u, v)), "v": abs(of_v)}
-        self._most_slack = 1.0 if forecast else _overestimate(tableau, tol)
+        self._most_slack = 1.0 if forecast or kinetics else _overestimate(tableau, tol)
 
     def ratio(
         self, t: float, start: np.ndarray, slope: np.ndarray | None, move: Move, mark: float
@@ -53,6 +56,10 @@ class LocalError:
         `slope` is that at the start, and `mark` the time of the next snapshot or the end.
         """
         errors = self._sizes(_estimate(move, slope))
+        if self._kinetics:
+            norm = self._norms[self._kinetics.finer]
+            for name, missed in self._kinetics.errors(start, move.end, move.k).items():
+                errors[name] = errors[name].joined(norm.largest(missed[None]))
         if self._model.tau == 0:  # v follows from u, and its noise does not shrink with the step
             errors["v"] = Sizes()
         changes = self._sizes(move.end - start)
@@ -61,7 +68,7 @@ class LocalError:
         if self._forecast:
             outlooks = self._forecast.outlooks(t, move.k, mark)
         wholes = {name: max(sizes[name].whole, outlooks[name].scale.whole) for name in sizes}
-        noises = self._noises(wholes, move.k)
+        noises = self._noises(wholes, move)
         slack = self._slack(_relative_variation(self._initial), _relative_variation(sizes))
         ratios = []
         for name, outlook in outlooks.items():
@@ -77,9 +84,10 @@ class LocalError:
             ratios.append(error.mean / (self._tol * mean + noises[name]))
         return float(np.max(ratios))
 
-    def is_flat(self, state: np.ndarray) -> bool:
-        """Whether u and v are constant but for round-off."""
-        return all(size.flat for size in self._sizes(state).values())
+    def stays_flat(self, state: np.ndarray) -> bool:
+        """Whether u and v are constant but for round-off, as they were at the start."""
+        sizes = [*self._initial.values(), *self._sizes(state).values()]
+        return all(size.flat for size in sizes)
 
     def _sizes(self, *states: np.ndarray) -> dict[str, Sizes]:
         rows = np.array(states)
@@ -104,20 +112,23 @@ class LocalError:
         rate = model.alpha / model.tau if model.has_energy and model.tau else 1 / t
         return speed / rate if speed < rate * size else size
 
-    def _noises(self, sizes: dict[str, float], k: float) -> dict[str, float]:
+    def _noises(self, sizes: dict[str, float], move: Move) -> dict[str, float]:
         """The error of each field that no shorter step would remove.
 
         Near rest u ∝ exp(−χv/d_u), so u inherits the noise of v, though never more than the
         tolerance. And v inherits that of what u produces in the step.
         """
-        model = self._model
-        u, v = (max(sizes[name], _LEAST_SIZE * self._initial[name].whole) for name in "uv")
+        model, k = self._model, move.k
+        least = LEAST_SIZE_WITH_FORMULA if self._kinetics else _LEAST_SIZE
+        u, v = (max(sizes[name], least * self._initial[name].whole) for name in "uv")
         relative = _NOISE + min(_NOISE * v * abs(model.chi) / model.d_u, self._tol)
-        source = (
-            abs(model.reaction(u, v) - model.reaction(u / 2, v)) if model.g else model.production(u)
-        )
-        produced = source * k / (model.tau + model.alpha * k or k)
-        return {"u": relative * u + _TINY, "v": _NOISE * v + relative * produced + _TINY}
+        moves = self._kinetics.round_off_sizes(move.end, k) if self._kinetics else {}
+        if "v" not in moves:
+            moves["v"] = model.production(u) * k / (model.tau + model.alpha * k)
+        return {
+            "u": relative * u + _NOISE * moves.get("u", 0.0) + _TINY,
+            "v": _NOISE * v + relative * moves["v"] + _TINY,
+        }
 
 
 def _relative_variation(sizes: dict[str, Sizes]) -> float:

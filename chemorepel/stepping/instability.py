@@ -15,6 +15,7 @@ from chemorepel.solvers.equations import Equation
 from chemorepel.solvers.linear import Operator
 from chemorepel.solvers.newton import Newton
 from chemorepel.solvers.system import System
+from chemorepel.stepping.kinetics import Kinetics, Survey
 from chemorepel.stepping.roots import Pose
 from chemorepel.stepping.stepper import Stage
 
@@ -40,8 +41,15 @@ class Instability:
     disc |g − ½| ≤ ½, and those that grow lie outside it, where Arnoldi's method finds them first.
     """
 
-    def __init__(self, d: Discretisation, equations: list[Equation], pose: Pose) -> None:
-        self._d = d
+    def __init__(
+        self,
+        d: Discretisation,
+        equations: list[Equation],
+        pose: Pose,
+        kinetics: Kinetics | None,
+        initial: np.ndarray,
+    ) -> None:
+        self._d, self._kinetics, self._initial = d, kinetics, initial
         self._pose = pose
         self._newton = Newton(System(equations, d.ranks, _RTOL))
         self._old_blocks: list[_Block] = []
@@ -50,6 +58,16 @@ class Instability:
                 if field.old.occurs_in(equation.form):
                     assembler = Assembler(field.old.derivative(equation.form))
                     self._old_blocks.append(_Block(equation, rows, d.parts[name], assembler))
+
+    def survey(self, start: np.ndarray, end: np.ndarray) -> Survey:
+        """What the formulas can do at single nodes. A field that has never moved has no error."""
+        if self._kinetics is None:
+            return Survey()
+        if self._kinetics.has_pole(start, end):
+            return Survey(np.inf, np.inf)
+        moves = np.abs(end - self._initial)
+        still = [name for name in "uv" if not self._d.ranks.max(moves[self._d.parts[name]])]
+        return self._kinetics.survey(start, end, still)
 
     def rate(self, stage: Stage, length: float) -> float:
         """The largest |s| of the modes that grow at the end of a stage; 0 if none does.
