@@ -33,7 +33,9 @@ class Needs:
     Attributes
     ----------
     cells
-        A `RECORD` for each of this rank's cells. Nothing else is carried from step to step.
+        A `RECORD` for each of this rank's cells.
+    fastest
+        The largest rate at which any wave could grow so far, if the model lets one.
     """
 
     def __init__(self, d: Discretisation, t_end: float) -> None:
@@ -44,6 +46,7 @@ class Needs:
         self._widths = np.ptp(moments.cell_corners(d.mesh), axis=1).max(axis=1)
         self._spacing = self._widths / max(d.u.field.degree, 1)  # of the nodes of u
         self._linearised = Linearised(d.model)
+        self.fastest = 0.0
         self.cells = np.zeros(len(self._widths), RECORD)
 
     def watch(self, t: float) -> None:
@@ -80,6 +83,7 @@ class Needs:
         if may_be_unstable(model):
             seen, fastest = self._linearised.fastest_waves(u, slopes, self._spacing)
             cells["hidden_growth"] += elapsed * (fastest - seen)
+            self.fastest = max(self.fastest, d.ranks.max(fastest))
         cells["t"] = t
         cells["u"] = u
         cells["v"] = v

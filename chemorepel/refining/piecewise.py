@@ -10,7 +10,7 @@ import numpy as np
 
 from chemorepel.discrete.unknown import Unknown
 from chemorepel.meshes.location import Locator
-from chemorepel.runtime.backend import FIAT
+from chemorepel.runtime.backend import FIAT, fd
 
 _POINTS_AT_ONCE = 200_000
 
@@ -38,15 +38,16 @@ def volumes(corners: np.ndarray) -> np.ndarray:
     return np.abs(np.linalg.det(edges)) / math.factorial(corners.shape[2])
 
 
-def coefficients_of(unknown: Unknown) -> np.ndarray:
-    """A scalar field's present values on each of this rank's cells, in `basis`."""
+def coefficients_of(unknown: Unknown, values: np.ndarray) -> np.ndarray:
+    """A scalar field with these nodal values on each of this rank's cells, in `basis`."""
     degree, element = unknown.field.degree, unknown.space.finat_element.fiat_equivalent
     dimension = unknown.space.mesh().topological_dimension
     points, _ = rule(dimension, 2 * degree)
     table = element.tabulate(0, points[:, 1:])[(0,) * dimension]
     change = np.linalg.lstsq(basis(points, degree), table.T)[0]
-    nodal = unknown.now.function.dat.data_ro_with_halos[unknown.space.cell_node_map().values]
-    return nodal @ change.T
+    function = fd.Function(unknown.space)
+    function.dat.data_wo[:] = values
+    return function.dat.data_ro_with_halos[unknown.space.cell_node_map().values] @ change.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,3 +105,17 @@ class Piecewise:
         """For each cell of a mesh that this one refines, the sum of its parts' values."""
         parents = coarser.locator.cells_of(self.corners.mean(axis=1))
         return np.bincount(parents, values, len(coarser.cells))
+
+
+class Overlay:
+    """Points in each cell of a mesh, for functions of one degree on it and on a coarser one."""
+
+    def __init__(self, fine: Piecewise, coarse: Piecewise) -> None:
+        points, _ = rule(fine.dimension, 2 * fine.degree)
+        self._own = basis(points, fine.degree).T
+        self._cells, coordinates = coarse.locator.find(points @ fine.corners)
+        self._theirs = basis(coordinates, coarse.degree)
+
+    def largest_gaps(self, fine: np.ndarray, coarse: np.ndarray) -> np.ndarray:
+        """On each fine cell, between the functions with these coefficients."""
+        return np.abs(fine @ self._own - np.vecdot(coarse[self._cells], self._theirs)).max(axis=1)

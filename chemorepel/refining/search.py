@@ -6,7 +6,7 @@ over the domain, and only a check gives an estimate.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -20,7 +20,7 @@ MARGIN = 0.7  # of the tolerance, which the estimate must be within
 _AIM = 0.6  # of the tolerance
 _USUAL_ERROR = 1 / 30  # over the need, until two rounds tell better
 _USUAL_GAIN = 0.8  # of 2^order, until a check tells better
-_LEAST_SHARE, _MOST_SHARE, _UNSOLVED_SHARE = 0.5, 0.75, 0.99  # of the need, in the marked cells
+_LEAST_SHARE, _MOST_SHARE, _NEARLY_ALL = 0.5, 0.75, 0.99  # of the need, in the marked cells
 _CHEAP = 6000  # unknowns, on which a step costs little more than on none
 # If nothing can grow, the first check of a large mesh spares the cells that add next to no error.
 _LARGE = 1000  # cells
@@ -33,6 +33,8 @@ _PROGRESS = 0.7  # if a check's distance is not so much lower than the last, the
 _PATIENCE = 4  # unsolved rounds that get no further, before the mesh is taken not to be the cause
 _HIDDEN_GROWTH = 1.0  # see `needs.RECORD`
 _RESOLVED = 0.5  # of the variation of u: if waves can grow, a greater distance is no evidence
+_FAR = 0.5  # of the allowed gap: if two rounds part, the cells with so much are marked
+_SMOOTH = 0.02  # a need so small shows a solution that its mesh resolves
 _DATA_PASSES = 4  # of refinement for the data's sake, between two rounds
 
 
@@ -45,6 +47,24 @@ class Plan(NamedTuple):
     purpose: str  # "local", "check" or "keep"
 
 
+class Course(NamedTuple):
+    """How the solution that a check halves runs beside it, with the same steps.
+
+    Attributes
+    ----------
+    u
+        That solution at the end.
+    gaps
+        On each of the check's cells, their largest distance at any time, over what is allowed.
+    parting
+        The time by which they are first too far apart; or infinity.
+    """
+
+    u: Piecewise
+    gaps: np.ndarray
+    parting: float
+
+
 @dataclass
 class Round:
     """What is kept of a run on one mesh.
@@ -55,14 +75,16 @@ class Round:
         Of each cell, as in `needs.RECORD`.
     times
         Those of its steps.
-    resolved
-        Whether its peak is, at the end.
+    fastest
+        As in `Needs`.
     work, seconds
         Its unknowns times its iterations, and its time; both with the runs that judged it.
     forecast, gain
         A guess at its error, and at what a check would divide that by.
     distance, estimate
         Of a check: from its parent, and from the truth if there is evidence. Or else infinity.
+    gap, parting
+        Of a check: the largest of `Course.gaps`, and `Course.parting`.
     halved_again
         The estimate comes from a still finer solution.
     """
@@ -72,8 +94,8 @@ class Round:
     hidden_growth: np.ndarray
     times: np.ndarray
     solved: bool
-    resolved: bool
     unknowns: int
+    fastest: float = 0.0
     work: int = 0
     seconds: float = 0.0
     parent: int = -1
@@ -82,6 +104,8 @@ class Round:
     gain: float = 1.0
     distance: float = math.inf
     estimate: float = math.inf
+    gap: float = 0.0
+    parting: float = math.inf
     halved_again: bool = False
 
     @property
@@ -110,6 +134,9 @@ class Means(Protocol):
         self, points: np.ndarray, cells: np.ndarray, times: np.ndarray
     ) -> Piecewise | None:
         """u at the end, on this mesh and with these steps; None if one is unsolved."""
+
+    def course(self, check: Round, parent: Round) -> Course:
+        """Of the round that has just ended."""
 
 
 @dataclass(frozen=True)
@@ -185,19 +212,46 @@ class Search:
     def _after_check(self, new: Round) -> Plan | None:
         """If it falls short, go back to its parent, which is smaller; unless that has stalled."""
         parent = self.rounds[new.parent]
-        gaps = new.u.gaps(self._solution_of(parent, new.times))
+        if self._goal.stable:
+            course = Course(self._solution_of(parent, new.times), np.zeros(1), math.inf)
+        else:
+            course = self._means.course(new, parent)
+        gaps = new.u.gaps(course.u)
         new.distance = _relative(gaps, new.u)
+        new.gap, new.parting = float(course.gaps.max()), course.parting
         self._estimate(new)
+        checks = [each for each in self.rounds if each.purpose == "check"]
+        if self._is_too_sensitive(checks):
+            self.obstacle = (
+                f"ever finer meshes lead to different solutions by t = {new.parting:.3g}"
+            )
         if self.obstacle:
             return self._best()
         if new.estimate <= MARGIN * self._goal.tolerance:
             return None
-        before = [each.distance for each in self.rounds[:-1] if each.purpose == "check"]
-        if before and not new.distance < _PROGRESS * before[-1]:
+        parted = new.parting < math.inf
+        falling = [each.gap if parted else each.distance for each in checks[-2:]]
+        if len(falling) > 1 and not falling[1] < _PROGRESS * falling[0]:
             return self._local(len(self.rounds) - 1, _largest(new.needs, _LEAST_SHARE))
         share = self._share(parent)
-        changed = _largest(new.u.summed_over(parent.u, gaps), share)
+        if parted:
+            changed = new.u.summed_over(parent.u, course.gaps > _FAR) > 0
+        else:
+            changed = _largest(new.u.summed_over(parent.u, gaps), share)
         return self._local(new.parent, _largest(parent.needs, share) | changed)
+
+    def _is_too_sensitive(self, checks: list[Round]) -> bool:
+        """Whether meshes that resolve the solution keep parting, and hardly any later.
+
+        Then it grows from round-off, or is chaotic, and no mesh within reach would do.
+        """
+        resolved = [each for each in checks if each.need < _SMOOTH][-_PATIENCE:]
+        if len(resolved) < _PATIENCE or resolved[-1] is not checks[-1]:
+            return False
+        first, last = resolved[0], resolved[-1]
+        if any(each.parting == math.inf for each in resolved) or last.gap < first.gap / 2:
+            return False
+        return last.parting + (last.parting - first.parting) < last.times[-1]
 
     def _estimate(self, check: Round) -> None:
         """Give a check its estimate, and correct the forecast of the round that it halves."""
@@ -217,13 +271,20 @@ class Search:
             error = estimate.error_between(check.distance, to_finer, goal.order)
         elif not earlier and check.distance > goal.tolerance:
             return  # with nothing to show the order, even the first must do
-        likely = [replace(each, nodal=False) for each in goal.data]  # that one is a worst case
-        hidden = _relative(unseen.missed(likely, check.u.corners, check.u), check.u)
-        check.estimate = max(error, hidden)
+        missed = self._missed(check, check.u.points, check.u.cells, at_worst=False)
+        check.estimate = max(error, _relative(missed, check.u))
+
+    def _missed(
+        self, latest: Round, points: np.ndarray, cells: np.ndarray, at_worst: bool = True
+    ) -> np.ndarray:
+        """For each cell of this mesh, the squared error at the end that its data may hide."""
+        goal = self._goal
+        rate = None if goal.stable else max(each.fastest for each in self.rounds if each.solved)
+        return unseen.missed(goal.data, points, cells, latest.u, rate, at_worst)
 
     def _is_evidence(self, check: Round) -> bool:
         """Whether a check's distance from its parent says anything of its error."""
-        if not check.resolved or check.hides_growth.any():
+        if check.parting < math.inf or check.hides_growth.any():
             return False
         size, variation = check.u.sizes()
         near = check.distance <= self._goal.noise or check.distance * size <= _RESOLVED * variation
@@ -250,7 +311,7 @@ class Search:
                 self.obstacle = "finer meshes leave a step unsolved too"
         if self.obstacle:
             return self._best()
-        return self._local(len(self.rounds) - 1, _largest(new.needs, _UNSOLVED_SHARE))
+        return self._local(len(self.rounds) - 1, _largest(new.needs, _NEARLY_ALL))
 
     def _local(self, index: int, marked: np.ndarray) -> Plan | None:
         u = self.rounds[index].u
@@ -262,10 +323,11 @@ class Search:
         allowed = (_AIM * self._goal.tolerance * u.sizes()[0]) ** 2
         points, cells = u.points, u.cells
         for _ in range(_DATA_PASSES):
-            missed = unseen.missed(self._goal.data, points[cells], u)
+            missed = self._missed(self.rounds[index], points, cells)
             if missed.sum() <= allowed or not self._can_check(len(cells)):
                 break
-            points, cells = self._means.refined(points, cells, _largest(missed, _MOST_SHARE))
+            marked = np.isinf(missed) if np.isinf(missed).any() else _largest(missed, _MOST_SHARE)
+            points, cells = self._means.refined(points, cells, marked)
         return None if cells is u.cells else self._within_limits(index, points, cells)
 
     def _within_limits(self, index: int, points: np.ndarray, cells: np.ndarray) -> Plan | None:
@@ -333,6 +395,8 @@ class Search:
 
     def _share(self, latest: Round) -> float:
         """How much of its need must go, for a check of the next round to meet the aim."""
+        if not self._goal.stable and latest.unknowns * 4**latest.u.dimension <= _CHEAP:
+            return _NEARLY_ALL  # a round then costs more than its cells, and a front needs many
         fall = _ratio(_AIM * self._goal.tolerance * latest.gain, latest.forecast)
         share = (1 - min(fall, 1) ** 2) / (1 - 4**-self._goal.order)
         return min(max(share, _LEAST_SHARE), _MOST_SHARE)

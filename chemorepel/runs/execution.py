@@ -12,14 +12,16 @@ import numpy as np
 import pandas as pd
 
 from chemorepel import __version__
-from chemorepel.runs import checkpoints, consistency, leftovers, resuming
+from chemorepel.problem.linearised import may_be_unstable
+from chemorepel.refining.trace import Trace
+from chemorepel.runs import checkpoints, consistency, leftovers, resuming, time_error
 from chemorepel.runs.agreement import require_agreement
 from chemorepel.runs.history import History, Row
 from chemorepel.runs.loop import Simulation
 from chemorepel.runs.output import Output
 from chemorepel.runs.parameters import Parameters
 from chemorepel.runs.result import RunResult, save_run
-from chemorepel.runs.rounds import LEAST_PEAK_CELLS, Rounds
+from chemorepel.runs.rounds import Rounds
 from chemorepel.runs.snapshots import Album
 from chemorepel.runtime import files
 from chemorepel.runtime.aliases import Function
@@ -29,6 +31,7 @@ from chemorepel.runtime.signals import Interruptions
 from chemorepel.verification.checks import judge
 from chemorepel.verification.fields import Snapshots
 
+_LEAST_PEAK_CELLS = 3
 _WORTH_COLLECTING = 20_000  # unknowns of a round
 Callback = Callable[[Row, dict[str, Function]], object]
 
@@ -140,8 +143,11 @@ class _Execution:
         if folder and write:
             self._output = Output(folder, self.comm, parameters)
         self._history = past.history if past else History()
+        self._trace = None
+        if self._times.time_tol or (rounds and may_be_unstable(d.model)):
+            self._trace = Trace(d, self._times.t_end)
         if rounds:
-            rounds.begin(simulation)
+            rounds.begin(simulation, self._trace)
         self._album = Album(d, past.snapshots if past else {})
         self.warn("; ".join(filter(None, [*parameters.notes, d.warning])))
         self.warn(consistency.misfit(parameters))
@@ -242,6 +248,8 @@ class _Execution:
             if self._output:
                 self._output.add_snapshot(t, list(self._fields.values()))
         self._watch(row)
+        if self._trace:
+            self._trace.watch(step, t, self._simulation.at.state)
         if self._rounds:
             self._rounds.watch(t)
         self._clock.tick(step)
@@ -269,10 +277,10 @@ class _Execution:
                 "several solutions, or pass a pole, and the one taken is not known to continue the "
                 "old values; try a smaller k"
             )
-        if self._resolved and row.get("peak_cells", np.inf) < LEAST_PEAK_CELLS:
+        if self._resolved and row.get("peak_cells", np.inf) < _LEAST_PEAK_CELLS:
             self._resolved = False
             self.warn(
-                f"the peak of u is under {LEAST_PEAK_CELLS} cells wide at t = {row['t']:.4g}, so "
+                f"the peak of u is under {_LEAST_PEAK_CELLS} cells wide at t = {row['t']:.4g}, so "
                 "from then on it is not resolved; that time, and what follows, depend on the mesh"
             )
 
@@ -295,6 +303,7 @@ class _Execution:
         arrays = self._album.arrays()
         if not self.signal:  # whoever sent it will not wait
             self._add_errors(history, arrays)
+            self._add_error_in_time(history)
         if unused := ", ".join(sorted(set(method.options) - method.used)):
             self.warn(f"petsc_options: no solver read {unused}; check the spelling")
         timings: dict[str, object] = dict(self._clock.timings())
@@ -345,4 +354,12 @@ class _Execution:
             history.loc[step, list(found.errors)] = list(found.errors.values())
             self._facts |= found.facts
             arrays |= found.arrays
+            self.warn(found.warning)
+
+    def _add_error_in_time(self, history: pd.DataFrame) -> None:
+        """Judge adaptive steps by their final error, unless an exact solution gives that."""
+        simulation, finished = self._simulation, self._ending()["status"] == "finished"
+        if self._trace and self._times.time_tol and finished and not simulation.manufactured:
+            found = time_error.assess(simulation, history, self._trace)
+            self._facts |= found.facts
             self.warn(found.warning)

@@ -5,18 +5,22 @@ import json
 import math
 import sys
 import time
+from collections import deque
 from typing import Any
 
 import numpy as np
 
 from chemorepel.discrete.discretisation import Discretisation
+from chemorepel.measures.round_off import TINY
 from chemorepel.meshes import refinement
 from chemorepel.meshes.domains import Box, FiredrakeMesh, Refined
 from chemorepel.problem.linearised import may_be_unstable
+from chemorepel.problem.model import FIELDS
 from chemorepel.refining import piecewise, unseen
 from chemorepel.refining.needs import Needs
-from chemorepel.refining.piecewise import Piecewise
-from chemorepel.refining.search import Goal, Plan, Round, Search
+from chemorepel.refining.piecewise import Overlay, Piecewise
+from chemorepel.refining.search import Course, Goal, Plan, Round, Search
+from chemorepel.refining.trace import Trace
 from chemorepel.runs import nodes
 from chemorepel.runs.checkpoints import Saved, StateError
 from chemorepel.runs.history import History
@@ -27,9 +31,8 @@ from chemorepel.runtime import launch
 from chemorepel.runtime.backend import MPI
 from chemorepel.runtime.errors import InputError
 from chemorepel.schemes import statement
-from chemorepel.stepping.control import Prescribed
 
-LEAST_PEAK_CELLS = 3
+_EARLY = 1 / 16  # of the end time
 _OF_SOLUTION = ("points", "cells", "coefficients")
 _ARRAYS = ("needs", "hidden_growth", "times")
 _WHOLE_DOMAIN = {"everywhere", "otherwise"}  # UFL's names for an integral without a label
@@ -68,12 +71,12 @@ class Rounds:
     def is_first(self) -> bool:
         return self._plan is None
 
-    def begin(self, simulation: Simulation) -> None:
+    def begin(self, simulation: Simulation, trace: Trace | None) -> None:
         """Follow this run of the present round. Its fields are still those of step 0."""
         d = simulation.d
         if self.is_first:
             _require_convergence(self._given, d)
-        self._simulation = simulation
+        self._simulation, self._trace = simulation, trace
         self._needs = Needs(d, self._given.times.t_end)
         self._centres = nodes.gathered(self._comm, nodes.cell_centres(d.mesh))
         if self._saved:
@@ -83,6 +86,7 @@ class Rounds:
                 raise StateError(self._saved.path, "its cells are not those of this mesh")
             end = self._comm.scan(len(self._needs.cells))
             self._needs.cells = stored["needs"][rows[end - len(self._needs.cells) : end]]
+            self._needs.fastest = float(stored.get("fastest", 0.0))
             self._saved = None
 
     def watch(self, t: float) -> None:
@@ -96,8 +100,9 @@ class Rounds:
             return False
         new = self._round(history)
         self._work = new.unknowns * int(history.table()["iterations"].sum())
-        del self._simulation, self._needs
+        del self._needs
         plan = self._search.after(new)
+        del self._simulation, self._trace
         new.work = self._work
         new.seconds = time.perf_counter() - self._start
         if self._progress:
@@ -113,13 +118,13 @@ class Rounds:
         d, table = self._simulation.d, history.table()
         cells = nodes.gathered(self._comm, self._needs.cells)
         new = Round(
-            u=_solution(d),
+            u=_solution(d, "u", self._simulation.at.state),
             needs=cells["need"],
             hidden_growth=cells["hidden_growth"],
             times=table["t"].to_numpy(),
             solved=not self._simulation.failure,
-            resolved=bool(table.iloc[-1].get("peak_cells", math.inf) >= LEAST_PEAK_CELLS),
             unknowns=int(d.size),
+            fastest=self._needs.fastest,
         )
         if self._plan:
             new.parent = self._plan.parent
@@ -175,6 +180,7 @@ class Rounds:
         """All that a state must hold of the rounds."""
         search, plan = self._search, self._plan
         arrays = {"centres": self._centres, "needs": nodes.gathered(self._comm, self._needs.cells)}
+        arrays["fastest"] = np.array(self._needs.fastest)
         rounds = []
         for n, each in enumerate(search.rounds):
             arrays |= {f"{n}_{name}": getattr(each.u, name) for name in _OF_SOLUTION}
@@ -208,11 +214,38 @@ class Rounds:
         self, points: np.ndarray, cells: np.ndarray, times: np.ndarray
     ) -> Piecewise | None:
         simulation = Simulation(self._on(points, cells))
-        if self._given.times.time_tol:
-            simulation.control = Prescribed(times)
-        iterations = sum(row["iterations"] for row in simulation.rows())
-        self._work += int(simulation.d.size * iterations)
-        return None if simulation.failure else _solution(simulation.d)
+        steps, state = deque(enumerate(simulation.replay(times)), maxlen=1).pop()
+        self._work += int(simulation.d.size * simulation.take_iterations())
+        return _solution(simulation.d, "u", state) if steps + 1 == len(times) else None
+
+    def course(self, check: Round, parent: Round) -> Course:
+        own, trace, times = self._simulation, self._trace, check.times
+        assert trace is not None
+        if not trace.is_whole:
+            trace = Trace.of(own.d, times, own.replay(times))
+        # Before that, nothing has had the time to grow, and the data may still jump.
+        begin = min(_EARLY * times[-1], 1 / check.fastest if check.fastest else math.inf)
+        pairs = trace.with_allowed_gaps(self._search_tolerance)
+        frames = {frame.step: (frame, allowed) for frame, allowed in pairs if frame.t >= begin}
+        other = Simulation(self._on(parent.u.points, parent.u.cells))
+        overlays = [
+            Overlay(*(_solution(each.d, name, each.at.state) for each in (own, other)))
+            for name in FIELDS
+        ]
+        gaps, parting = np.zeros(len(check.u.cells)), math.inf
+        for step, state in enumerate(other.replay(times)):
+            if step not in frames:
+                continue
+            frame, allowed = frames[step]
+            for name, overlay, limit in zip(FIELDS, overlays, allowed, strict=True):
+                fine = _coefficients(own.d, name, frame.values[name])
+                coarse = _coefficients(other.d, name, state[other.d.parts[name]])
+                gaps = np.maximum(gaps, overlay.largest_gaps(fine, coarse) / (limit + TINY))
+            parting = min(parting, frame.t) if gaps.max() > 1 else parting
+        self._work += int(other.d.size * other.take_iterations())
+        if step + 1 < len(times):
+            return Course(parent.u, gaps, min(parting, times[step]))
+        return Course(_solution(other.d, "u", state), gaps, parting)
 
     def _on(self, points: np.ndarray, cells: np.ndarray) -> Parameters:
         domain = self._given.domain
@@ -261,15 +294,21 @@ def _require_convergence(p: Parameters, d: Discretisation) -> None:
             )
 
 
-def _solution(d: Discretisation) -> Piecewise:
+def _solution(d: Discretisation, name: str, state: np.ndarray) -> Piecewise:
+    """One field of a state."""
     vertices = VertexValues(d)
-    coefficients = nodes.gathered(d.ranks.comm, piecewise.coefficients_of(d.u))
-    return Piecewise(vertices.points, vertices.cells, coefficients)
+    return Piecewise(vertices.points, vertices.cells, _coefficients(d, name, state[d.parts[name]]))
+
+
+def _coefficients(d: Discretisation, name: str, values: np.ndarray) -> np.ndarray:
+    return nodes.gathered(d.ranks.comm, piecewise.coefficients_of(d.unknowns[name], values))
 
 
 def _restored(arrays: dict[str, np.ndarray]) -> tuple[list[Round], Plan | None, str]:
     """The rounds, the plan and the obstacle, from `Rounds.arrays`."""
     head = json.loads(arrays["head"].tobytes())
+    for numbers in head["rounds"]:
+        numbers.pop("resolved", None)  # which release 3 stored
     rounds = [
         Round(
             u=Piecewise(*(arrays[f"{n}_{name}"] for name in _OF_SOLUTION)),
