@@ -3,6 +3,7 @@
 import signal
 import warnings
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -129,8 +130,10 @@ def simulate(
     if folder:
         files.make_folder(folder)
     from chemorepel.runs.execution import execute
+    from chemorepel.runs.output import reserved
 
-    run = execute(parameters, folder, progress, resume, callback, draw=draw_snapshots)
+    with reserved(folder, parameters) if folder else nullcontext():
+        run = execute(parameters, folder, progress, resume, callback, draw=draw_snapshots)
     if run.info.get("signal") == signal.SIGINT:
         raise KeyboardInterrupt
     if run.status == "interrupted":
@@ -196,13 +199,13 @@ def verify(
 
 def verification(request: "Request", folder: Path | None, progress: bool) -> Verification:
     """`verify`, for a request that has been checked."""
-    if folder:
-        verdict_page.make_folder(folder)
-    from chemorepel.search.procedure import conduct
+    from chemorepel.search.procedure import conduct, require_one_rank
 
-    found = Verification(**vars(conduct(request, progress)))
-    if folder:
-        verdict_page.write(found, folder)
+    require_one_rank()  # before the ranks compete for the folder
+    with verdict_page.reserved(folder) if folder else nullcontext():
+        found = Verification(**vars(conduct(request, progress)))
+        if folder:
+            verdict_page.write(found, folder)
     if found.info["warning"]:
         warnings.warn(found.info["warning"], stacklevel=3)
     return found

@@ -226,10 +226,12 @@ def _run(scheme: str, case: str, out: Path | None, resume: bool, **options: Any)
     files.make_folder(folder)
     from chemorepel.api import draw_snapshots
     from chemorepel.runs.execution import execute
+    from chemorepel.runs.output import reserved
 
-    run = execute(parameters, folder, progress=True, resume=resume, draw=draw_snapshots)
-    if launch.rank() == 0:
-        _show(run, folder)
+    with reserved(folder, parameters):
+        run = execute(parameters, folder, progress=True, resume=resume, draw=draw_snapshots)
+        if launch.rank() == 0:
+            _show(run, folder)
     if run.status == "interrupted":
         return _SIGNALLED + int(run.info["signal"])
     return _HOLDS if run.ok else _FAILS

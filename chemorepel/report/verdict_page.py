@@ -3,6 +3,8 @@
 import html
 import math
 import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,7 @@ import pandas as pd
 
 from chemorepel.report import words
 from chemorepel.report.tables import escape_markdown, markdown
-from chemorepel.runtime import files
+from chemorepel.runtime import files, folders
 from chemorepel.runtime.errors import InputError
 from chemorepel.search.result import FOLDER, LOWER_LIMITS, Verdicts, write_cases
 from chemorepel.verification.verdicts import broken, inapplicable
@@ -28,7 +30,7 @@ _OF_OTHERS = {  # the outcomes of the checks that are no search, if they pass an
     "order_k": ("as stated", "lower than stated"),
     "solver": ("enough solved", "TOO FEW SOLVED"),
 }
-_TITLE = "# Verification of "
+_TITLE = folders.VERIFICATION_TITLE
 _NO_PROOF = "A property that survives had no counterexample in these trials, which is no proof."
 _SERIES = {
     "consistency": "The errors in L² at the end time, as h is halved and k is quartered:",
@@ -122,14 +124,18 @@ def as_html(found: Verdicts) -> str:
     return f"<p><b>{title}</b><br>{sentences}</p>{rows}"
 
 
-def make_folder(folder: Path) -> None:
-    """Provide the folder, unless its checks.csv or its report.md is that of something else."""
+@contextmanager
+def reserved(folder: Path) -> Iterator[None]:
+    """Hold the folder, unless its checks.csv or its report.md is that of something else."""
     from chemorepel.report import pages  # it imports Matplotlib, which `simulate` can do without
 
-    report = pages.report_in(folder)
-    if (report or (folder / "checks.csv").exists()) and not report.startswith(_TITLE):
-        raise InputError(f"{folder} holds other results, which would be lost; choose another --out")
-    files.make_folder(folder)
+    with folders.reserved(folder, folders.VERIFICATION):
+        report = pages.report_in(folder)
+        if (report or (folder / "checks.csv").exists()) and not report.startswith(_TITLE):
+            raise InputError(
+                f"{folder} holds other results, which would be lost; choose another --out"
+            )
+        yield
 
 
 def write(found: Verdicts, folder: Path) -> None:

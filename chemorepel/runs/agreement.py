@@ -3,13 +3,19 @@
 from chemorepel.problem import data
 from chemorepel.problem.functions import PythonFunction
 from chemorepel.runs.parameters import Parameters
+from chemorepel.runtime.aliases import Comm
 from chemorepel.runtime.backend import MPI
 from chemorepel.runtime.errors import InputError
 
 
+def communicator(parameters: Parameters) -> Comm:
+    """The ranks that make this run."""
+    return getattr(getattr(parameters.domain, "mesh", None), "comm", MPI.COMM_WORLD)
+
+
 def require_agreement(parameters: Parameters) -> None:
     """The ranks that share a mesh make one run, so they must all ask for the same."""
-    comm = getattr(getattr(parameters.domain, "mesh", None), "comm", MPI.COMM_WORLD)
+    comm = communicator(parameters)
     if comm.size == 1:
         return
     record = parameters.record()

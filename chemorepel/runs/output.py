@@ -1,13 +1,31 @@
 """What a run writes into its folder, and when."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from chemorepel.runs import leftovers, paraview
+from chemorepel.runs.agreement import communicator
 from chemorepel.runs.history import History
 from chemorepel.runs.parameters import Parameters
-from chemorepel.runtime import files
+from chemorepel.runtime import files, folders
 from chemorepel.runtime.aliases import Comm, Function
+from chemorepel.runtime.errors import InputError
+
+
+@contextmanager
+def reserved(folder: Path, parameters: Parameters) -> Iterator[None]:
+    """Hold a folder for this run. The rank that writes does so, and all share its refusal."""
+    comm, refusal = communicator(parameters), ""
+    with ExitStack() as stack:
+        if comm.rank == 0:
+            try:
+                stack.enter_context(folders.reserved(folder, folders.RUN))
+            except InputError as error:
+                refusal = str(error)
+        if refusal := comm.bcast(refusal):
+            raise InputError(refusal)
+        yield
 
 
 class Output:

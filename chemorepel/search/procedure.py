@@ -28,10 +28,15 @@ _SHOWN = ["step", "mass", "min_u", "max_u", "min_v", "max_v"]  # of a counterexa
 _COLUMNS = {TRUE_ENERGY: "energy", "energy_decrease": "scheme_energy", "decay_bound": "scheme_dist"}
 
 
-def conduct(request: Request, progress: bool = False) -> Verdicts:
-    """Verify a scheme."""
+def require_one_rank() -> None:
+    """Refuse to verify under MPI."""
     if MPI.COMM_WORLD.size > 1:
         raise InputError("verify uses meshes that are too small to share; run it without mpiexec")
+
+
+def conduct(request: Request, progress: bool = False) -> Verdicts:
+    """Verify a scheme."""
+    require_one_rank()
     with (
         tempfile.TemporaryDirectory() as folder,
         progress_bar(request.trials, "trial", progress) as bar,

@@ -1,10 +1,8 @@
 """The runs of a study on disk: a folder each, whole or absent."""
 
-import fcntl
 import hashlib
 import json
 import shutil
-import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from chemorepel.runs.result import FILES, RunResult, read_run, save_run
-from chemorepel.runtime import files
+from chemorepel.runtime import files, folders
 from chemorepel.runtime.errors import InputError
 
 # All code counts in a run's key, except these parts, which only ask for runs, or show them.
@@ -24,7 +22,6 @@ _NOT_IN_KEY = (
     *("study/mesh_series.py", "study/regularised.py", "study/sigma.py", "api.py", "cli.py"),
 )
 _LOCATIONS = ("mesh", "scheme_file")  # these files count by their checksums
-_SEAL = "SHA256SUMS"
 
 
 def keyed_files() -> list[Path]:
@@ -68,7 +65,7 @@ def _checksums(folder: Path) -> bytes:
 def get(folder: Path) -> RunResult | None:
     """The run in this folder, or None if it is absent or damaged."""
     try:
-        whole = (folder / _SEAL).read_bytes() == _checksums(folder)
+        whole = (folder / folders.SEAL).read_bytes() == _checksums(folder)
         return read_run(folder) if whole else None
     except (OSError, InputError):
         return None
@@ -80,7 +77,7 @@ def put(run: RunResult, folder: Path) -> None:
     try:
         draft.mkdir()
         save_run(run, draft)
-        (draft / _SEAL).write_bytes(_checksums(draft))
+        (draft / folders.SEAL).write_bytes(_checksums(draft))
         shutil.rmtree(folder, ignore_errors=True)
         draft.rename(folder)
     finally:
@@ -89,16 +86,9 @@ def put(run: RunResult, folder: Path) -> None:
 
 @contextmanager
 def exclusive(folder: Path) -> Iterator[None]:
-    """Hold a study's folder against other studies. The lock ends with the process."""
-    files.make_folder(folder / "runs")
-    with (folder / "runs" / ".lock").open("a") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            print(f"Another study is writing to {folder}; waiting for it.", file=sys.stderr)
-            fcntl.flock(lock, fcntl.LOCK_EX)
-        except OSError:  # some cluster file systems have no locks; each file is still atomic
-            print(f"{folder} cannot be locked; run one study at a time in it.", file=sys.stderr)
+    """Hold a study's folder, and clear away what a killed study had half written."""
+    with folders.reserved(folder, folders.STUDY):
+        files.make_folder(folder / "runs")
         for draft in (folder / "runs").glob(".draft-*"):
             shutil.rmtree(draft, ignore_errors=True)
         for draft in folder.glob(".draft-*"):
