@@ -1,6 +1,5 @@
 """A run's parameters: case, scheme and options merged, and checked before anything is built."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +14,8 @@ from chemorepel.problem.expressions import Expression, parse
 from chemorepel.problem.functions import PythonFunction
 from chemorepel.problem.model import Model
 from chemorepel.problem.options import YIELDING, Options
+from chemorepel.runs import scheme_options
+from chemorepel.runs.scheme_options import own_options
 from chemorepel.runtime import launch
 from chemorepel.runtime.aliases import Mesh
 from chemorepel.runtime.errors import InputError, about, unknown
@@ -62,6 +63,8 @@ class Parameters:
     reference: str
     space_tol: float | None = None
     references: Path | None = None  # where a study's runs share their spectral solutions
+    shared: tuple[str, ...] = ()  # the options that the scheme has from the run
+    replaced_defaults: tuple[str, ...] = ()  # a warning for each of the scheme's that gave way
 
     @property
     def variant(self) -> str:
@@ -84,7 +87,7 @@ class Parameters:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the run is to warn of."""
-        notes = list(getattr(self.domain, "notes", ()))
+        notes = [*self.replaced_defaults, *getattr(self.domain, "notes", ())]
         for key, given in (("u0", self.u0), ("v0", self.v0)):
             if isinstance(given, PythonFunction) and given.note:
                 notes.append(f"{key}: {given.note}")
@@ -96,13 +99,16 @@ class Parameters:
 
     def record(self) -> dict[str, Any]:
         """Every parameter as it is used, in plain values."""
+        return scheme_options.as_recorded(self.qualified_record())
+
+    def qualified_record(self) -> dict[str, Any]:
+        """The same, with each option that is the scheme's alone as ``scheme.NAME``."""
         formulas = {"u0": self.u0, "v0": self.v0} | {f"exact_{n}": e for n, e in self.exact.items()}
-        own = {key: getattr(self.scheme, key) for key in own_options(type(self.scheme))}
         record = {
             "scheme": self.scheme.name,
             "variant": self.variant,
             **lookup.origin(type(self.scheme)),
-            **own,
+            **scheme_options.qualified(self.scheme, self.shared),
             "case": self.case,
             **{key: data.label(f) for key, f in formulas.items()},
             **self.model.record(),
@@ -115,7 +121,7 @@ class Parameters:
             record["reference"] = self.reference
         if self.space_tol:
             record["space_tol"] = self.space_tol
-        return record | {key: value for key, value in own.items() if key in YIELDING}
+        return record
 
     def sizes(self) -> list[tuple[float, int]]:
         """For each field, about how many unknowns it has, and how many on one cell."""
@@ -152,14 +158,9 @@ class Parameters:
         return sum(_BYTES[thing] * count for thing, count in counts.items())
 
 
-def own_options(scheme: type[Scheme]) -> list[str]:
-    """The options that are the scheme's own."""
-    return [f.name for f in dataclasses.fields(scheme)] if dataclasses.is_dataclass(scheme) else []
-
-
 def applies(key: str, scheme: type[Scheme]) -> bool:
     """Whether a scheme has this option, as its own or as one of every run."""
-    special = any(key in own_options(other) for other in BUILT_IN.values())
+    special = scheme_options.is_built_in(key)
     return key in own_options(scheme) or (key in options.OPTIONS and not special)
 
 
@@ -195,6 +196,8 @@ def resolve(scheme: str | Path | type[Scheme], case: str | Path, given: Options)
         reference=merged.get("reference", "none"),
         space_tol=merged.get("space_tol"),
         petsc_options=merged.get("petsc_options", {}),
+        shared=tuple(key for key in own if key in options.OPTIONS and key not in YIELDING),
+        replaced_defaults=scheme_options.replaced_defaults(instance, own, given, defaults),
         **{key: merged[key] for key in _STRATEGY},
     )
     if parameters.integrator not in TABLEAUX:

@@ -16,6 +16,7 @@ from chemorepel.runs.checkpoints import Saved, StateError
 from chemorepel.runs.history import History
 from chemorepel.runs.loop import Position, Simulation
 from chemorepel.runs.parameters import Parameters
+from chemorepel.runs.scheme_options import PREFIX
 from chemorepel.runs.snapshots import VertexValues
 from chemorepel.runtime.errors import brief
 from chemorepel.schemes import BUILT_IN, lookup
@@ -54,6 +55,10 @@ def compare_parameters(saved: Saved, parameters: Parameters) -> None:
     skipped = _MAY_CHANGE | {f"{name}0" for name in _GIVEN if saved.initial(name) is not None}
     if saved.forms or lookup.has_checksum(type(parameters.scheme), before.get("scheme_sha256")):
         skipped.add("scheme_sha256")
+    for key in now.keys() - before.keys():
+        if key.startswith(PREFIX):  # release 3 had one key for the scheme's option and the run's
+            name = key.removeprefix(PREFIX)
+            skipped |= {key, name} if before.get(name) == now[key] else {key}
     for key in before | now:
         if key not in skipped and before.get(key) != now.get(key):
             was, given = brief(before.get(key)), brief(now.get(key))

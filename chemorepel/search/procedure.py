@@ -90,11 +90,12 @@ class Evidence:
         """All of it, in plain values."""
         request = self._request
         solver = tally.solver(self._outcomes, self._convergence.unsolved)
+        notes = [*request.replaced_defaults, consistency.misfit(request.sample)]
         info = {
             "format": files.FORMAT,
             "status": "finished",
             "reason": f"{len(self._outcomes)} trials in {request.dimension}D, seed {request.seed}",
-            "warning": consistency.misfit(request.sample),
+            "warning": "; ".join(filter(None, notes)),
             "parameters": request.record(),
             "facts": {"model": request.sample.model.record()},
             "stated_orders": convergence.stated_orders(request),

@@ -9,14 +9,17 @@ from typing import Any
 from chemorepel.problem import model, options
 from chemorepel.problem.expressions import Expression
 from chemorepel.problem.options import OPTIONS, Options
-from chemorepel.runs.parameters import Parameters, own_options, resolve
-from chemorepel.runtime.errors import InputError, about, unknown
+from chemorepel.runs import scheme_options
+from chemorepel.runs.parameters import Parameters, resolve
+from chemorepel.runs.scheme_options import PREFIX, own_options
+from chemorepel.runtime.errors import InputError, about, brief, unknown
 from chemorepel.schemes import lookup
 from chemorepel.schemes.base import Scheme
 from chemorepel.schemes.statement import needs_of
 from chemorepel.search.options import EFFORT, TAKEN
 
 _CASE = "positivity"  # the default of a run. It lends only its ε
+_CHOSEN = ("box", "cells", "mesh", "u0", "v0", "exact_u", "exact_v", "k", "steps", "init")
 # What is suggested, alone or together, for a scheme that does not serve the model that is given.
 _OTHER_MODELS = {
     "power": 1, "chi": -1, "tau": 0, "alpha": 0, "growth": "u*(1-u)", "reaction": "-u*v",
@@ -49,15 +52,31 @@ class Request:
         """Whether the option diagonal is that of a run, and not one of the scheme's own."""
         return "diagonal" not in own_options(type(self.sample.scheme))
 
+    @property
+    def replaced_defaults(self) -> tuple[str, ...]:
+        """A warning for each default of the scheme's own that gives way."""
+        scheme = self.sample.scheme
+        chosen = [
+            f"scheme {scheme.name} has the default {key} = {brief(default)}, but gets the "
+            f"{key} that verify chooses for each problem"
+            for key, default in scheme_options.own_defaults(type(scheme)).items()
+            if key in _CHOSEN and key not in self.options
+        ]
+        return (*self.sample.replaced_defaults, *chosen)
+
     def parameters(self, problem: Options) -> Parameters:
         """Those of the run on this problem."""
         return resolve(type(self.sample.scheme), _CASE, problem | self.options)
 
     def record(self) -> dict[str, Any]:
         """Every parameter as it is used, under the names of a run's record."""
-        whole = self.sample.record()
+        return scheme_options.as_recorded(self.qualified_record(), taken=EFFORT)
+
+    def qualified_record(self) -> dict[str, Any]:
+        """The same, with each option that is the scheme's alone as ``scheme.NAME``."""
+        whole = self.sample.qualified_record()
         names = ["scheme", "variant", "scheme_file", "scheme_sha256", *TAKEN]
-        names += own_options(type(self.sample.scheme))
+        names += [*self.sample.shared, *(key for key in whole if key.startswith(PREFIX))]
         record = {name: whole[name] for name in names if name in whole}
         if "init" not in self.options:  # which then differs between trials and orders
             del record["init"]

@@ -17,7 +17,7 @@ from chemorepel.report.tables import plain
 from chemorepel.runtime import files, launch
 from chemorepel.runtime.errors import about
 from chemorepel.runtime.progress import progress_bar
-from chemorepel.study import plan, pool, searches, store, summary
+from chemorepel.study import option_columns, plan, pool, searches, store, summary
 from chemorepel.study.kinds import assess
 from chemorepel.study.results import Results
 from chemorepel.verification.checks import judge
@@ -123,6 +123,7 @@ def conduct(
         failures = _compute(missing, executor, workers, force, progress) if missing else {}
         rows, of_runs = _tabulate(todo.jobs, folder, failures)
         own, found = assess(todo.kind, Results(rows, folder))
+        rows, found = option_columns.named(rows, found)
         checks = with_context(pd.concat([pd.DataFrame(own, columns=Check._fields), of_runs]))
         pages.write_study(folder, todo.title, rows, checks, found, quick)
     for text in pages.warnings_of(rows):
@@ -135,7 +136,7 @@ def conduct(
 
 def _missing(todo: plan.Plan, folder: Path, force: bool, progress: bool) -> dict[Path, plan.Job]:
     """The runs to compute, by the folder in which each is to be stored."""
-    wanted = {(folder / "runs" / store.key(job.record)).absolute(): job for job in todo.jobs}
+    wanted = {(folder / "runs" / job.key).absolute(): job for job in todo.jobs}
     missing = {place: job for place, job in wanted.items() if force or not store.get(place)}
     if progress:
         stored = len(wanted) - len(missing)
@@ -176,16 +177,15 @@ def _tabulate(
     """The summary, and the checks of all runs."""
     settings, ends, checks = [], [], []
     for job in jobs:
-        key = store.key(job.record)
-        place = Path("runs", key)
-        run = None if key in failures else store.get(folder / place)
+        place = Path("runs", job.key)
+        run = None if job.key in failures else store.get(folder / place)
         if run and searches.is_one(run):
             outcome, own = summary.of_search(run, place)
         elif run:
             own = judge(run.history, run.info)
             outcome = summary.outcome(run, own, place)
         else:
-            status, reason = failures.get(key, ("failed", "the stored run is damaged"))
+            status, reason = failures.get(job.key, ("failed", "the stored run is damaged"))
             outcome, own = summary.no_outcome(status, reason)
         setting = {"run": job.label, "part": job.part, "may_fail": job.may_fail}
         setting |= summary.parameters(job.record) | job.names

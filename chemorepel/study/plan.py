@@ -11,14 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from chemorepel.problem import cases, options
-from chemorepel.runs.parameters import Parameters, applies, own_options, resolve
+from chemorepel.runs.parameters import Parameters, applies, resolve
+from chemorepel.runs.scheme_options import PREFIX, own_options
 from chemorepel.runtime import files, launch
 from chemorepel.runtime.errors import InputError, about, brief, unknown
 from chemorepel.schemes import BUILT_IN, lookup
 from chemorepel.schemes.base import Scheme
 from chemorepel.search import request
 from chemorepel.search.options import EFFORT
-from chemorepel.study import catalogue, searches
+from chemorepel.study import catalogue, searches, store
 from chemorepel.study.kinds import KINDS, ON_GIVEN_MESHES, WITHOUT_SOURCES
 
 MAX_RUNS = 10_000
@@ -42,7 +43,8 @@ class Job:
     part: str
     label: str
     may_fail: bool
-    record: dict[str, Any]
+    record: dict[str, Any]  # with the scheme's own options as ``scheme.NAME``
+    key: str  # in the store
     names: dict[str, str]  # of its case and mesh, short but distinct within the study
     memory: float
     cost: float
@@ -75,15 +77,11 @@ def load(study: str | Path, quick: bool) -> Plan:
         for job in jobs:
             if kind in WITHOUT_SOURCES and "exact_u" in job.record:
                 raise InputError(f"kind {kind} assumes no sources; drop exact_u and exact_v")
-            if kind in ON_GIVEN_MESHES and _refines(job):
+            if kind in ON_GIVEN_MESHES and "space_tol" in job.record:
                 raise InputError(f"kind {kind} compares runs on the given meshes; drop space_tol")
             if job.memory > launch.memory():
                 raise InputError(f"run {job.label} does not fit one machine; use a coarser mesh")
     return Plan(path.stem, str(title), kind, jobs)
-
-
-def _refines(job: Job) -> bool:
-    return "space_tol" in job.record and "space_tol" not in own_options(lookup.find(job.scheme))
 
 
 def _all_jobs(sweeps: list[tuple[str, Sweep]], jobs_of: JobsOf) -> list[Job]:
@@ -232,12 +230,13 @@ def _jobs(part: str, sweep: Sweep, short: dict[str, str]) -> Iterator[Job]:
                 f"case must be text and may_fail true or false: {brief((case, may_fail))}"
             )
         parameters = resolve(scheme, case, given)
-        record = parameters.record()
+        record = parameters.qualified_record()
         names = {"case": short.get(case, record["case"])}
         if "mesh" in record:  # it may come from the case's file
             names["mesh"] = short.get(given.get("mesh", ""), Path(record["mesh"]).name)
         shown = given | record | names
         shown["k"] = record.get("k_formula", record["k"])
+        shown |= {key: record[PREFIX + key] for key in given if PREFIX + key in record}
         swept = [f"{key}={shown.get(key)}" for key in sweep if len(sweep[key]) > 1]
         label = " ".join([record["variant"], *swept])
         yield Job(
@@ -248,6 +247,7 @@ def _jobs(part: str, sweep: Sweep, short: dict[str, str]) -> Iterator[Job]:
             label=label if part == "main" else f"{part}: {label}",
             may_fail=may_fail,
             record=record,
+            key=store.key(parameters.record(), parameters.replaced_defaults),
             names=names,
             memory=parameters.memory(),
             cost=_cost(parameters),
@@ -273,7 +273,8 @@ def _searches(part: str, sweep: Sweep, short: dict[str, str]) -> Iterator[Job]:
             part=part,
             label=label if part == "main" else f"{part}: {label}",
             may_fail=may_fail,
-            record=asked.record(),
+            record=asked.qualified_record(),
+            key=store.key(asked.record(), asked.replaced_defaults),
             names={},
             memory=asked.sample.memory(),
             cost=asked.trials * asked.sample.unknowns,

@@ -12,10 +12,12 @@ from numpy.typing import ArrayLike
 from chemorepel.problem import expressions
 from chemorepel.problem.model import FORMULAS
 from chemorepel.problem.model import KEYS as MODEL
+from chemorepel.problem.options import YIELDING
 from chemorepel.report import methods, words
 from chemorepel.report.cells import text
 from chemorepel.report.methods import Method
 from chemorepel.runs.result import RunResult, read_run
+from chemorepel.runs.scheme_options import PREFIX
 from chemorepel.study.summary import standing
 from chemorepel.verification.verdicts import Check
 
@@ -54,7 +56,12 @@ class Results:
         return [row for _, row in self.rows.iterrows()]
 
     def run(self, row: pd.Series) -> RunResult:
-        return read_run(self.folder / row["folder"])
+        """The stored run, less any option of the scheme's that would pass for the run's."""
+        run = read_run(self.folder / row["folder"])
+        for key in YIELDING:
+            if pd.notna(row.get(PREFIX + key)) and PREFIX + key not in run.info["parameters"]:
+                run.info["parameters"].pop(key, None)
+        return run
 
     @property
     def first(self) -> pd.Series:
@@ -134,7 +141,7 @@ class Results:
             own = self._asked()[self.rows["variant"] == row["variant"]]
             self._label_keys[question] = self._telling(own, known)
         keys = [key for key in self._label_keys[question] if pd.notna(row[key])]
-        return ", ".join(_PREFIXES.get(key, f"{key} = ") + _value(row, key) for key in keys)
+        return ", ".join(_prefix(key) + _value(row, key) for key in keys)
 
     def titles(self, groups: list["Results"], *known: str) -> list[str]:
         """What tells these groups apart, other than the `known` parameters; or else their case."""
@@ -251,6 +258,10 @@ class Results:
         runs = [self.run(group.first) for group in stored.groups("model")]
         first, *others = [words.coefficients(run.info) for run in runs]
         return [value for value in first if all(value in other for other in others)]
+
+
+def _prefix(key: str) -> str:
+    return _PREFIXES.get(key, f"{key.removeprefix(PREFIX)} = ")
 
 
 def _value(row: pd.Series, key: str) -> str:

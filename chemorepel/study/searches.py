@@ -14,7 +14,7 @@ NO_CASE = ""  # the case of such a job, by which a worker tells it from a run
 def perform(scheme: str, options: dict[str, Any], folder: Path) -> bool:
     """Make and store a verification; or return False, if it is no longer that of this folder."""
     asked = request.of(scheme, options)
-    if store.key(asked.record()) != folder.name:
+    if store.key(asked.record(), asked.replaced_defaults) != folder.name:
         return False
     from chemorepel.search.procedure import conduct
 

@@ -4,7 +4,7 @@ import hashlib
 import json
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import metadata
@@ -20,6 +20,7 @@ from chemorepel.runtime.errors import InputError
 _NOT_IN_KEY = (
     *("report", "study/kinds", "study/engine.py", "study/summary.py", "study/results.py"),
     *("study/mesh_series.py", "study/regularised.py", "study/sigma.py", "api.py", "cli.py"),
+    "study/option_columns.py",
 )
 _LOCATIONS = ("mesh", "scheme_file")  # these files count by their checksums
 
@@ -44,10 +45,13 @@ def _code() -> str:
     return digest.hexdigest()
 
 
-def key(record: dict[str, Any]) -> str:
-    """The name of the folder for these parameters under the present code."""
+def key(record: dict[str, Any], notes: Sequence[str] = ()) -> str:
+    """The name of the folder for these parameters under the present code.
+
+    `notes` are warnings that the run is stored with, and that do not follow from its record.
+    """
     content = {name: value for name, value in record.items() if name not in _LOCATIONS}
-    text = json.dumps([content, _code()], sort_keys=True, default=repr)
+    text = json.dumps([content, _code(), *notes], sort_keys=True, default=repr)
     digest = hashlib.sha256(text.encode()).hexdigest()[:16]
     return f"{files.slug(record['case'])}_{files.slug(record['scheme'])}_{digest}"
 

@@ -117,7 +117,7 @@ def is_adaptive(row: pd.Series) -> bool:
 
 
 def is_refined(row: pd.Series) -> bool:
-    """Whether the run chose its own mesh. An older scheme may have an option `space_tol` too."""
+    """Whether the run chose its own mesh."""
     return bool(pd.notna(row.get("rounds")))
 
 

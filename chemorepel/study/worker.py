@@ -31,7 +31,7 @@ def perform(scheme: str, case: str, options: dict[str, Any], folder: Path) -> li
         if case == searches.NO_CASE:
             return ["", ""] if searches.perform(scheme, options, folder) else _CHANGED
         parameters = resolve(scheme, case, options)
-        if store.key(parameters.record()) != folder.name:
+        if store.key(parameters.record(), parameters.replaced_defaults) != folder.name:
             return _CHANGED
         parameters = dataclasses.replace(parameters, references=store.references(folder))
         from chemorepel.runs.checkpoints import StateError

@@ -1,0 +1,37 @@
+"""The columns of a scheme's own options, in a study's files.
+
+The kinds of study see each as ``scheme.NAME``, so they cannot take it for anything else. It gets
+its plain name at the very end, wherever that is free.
+"""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import pandas as pd
+
+from chemorepel.report.cells import heading
+from chemorepel.report.pages import Findings
+from chemorepel.report.tables import Table
+from chemorepel.runs.scheme_options import PREFIX, plain
+
+
+def named(summary: pd.DataFrame, found: Findings) -> tuple[pd.DataFrame, Findings]:
+    """The summary and the tables, with those columns as they are written."""
+    options = [key.removeprefix(PREFIX) for key in summary if key.startswith(PREFIX)]
+    if not options:
+        return summary, found
+    misread = [name for name in options if heading(name) != name.replace("_", " ")]  # as mode is μ
+
+    def table(given: Table) -> Table:
+        taken = [*summary, *given.data]
+        shown = given.data if given.shown is None else given.shown
+        return given._replace(
+            data=_renamed(given.data, taken), shown=_renamed(shown, [*taken, *shown, *misread])
+        )
+
+    tables = {name: table(given) for name, given in found.tables.items()}
+    return _renamed(summary, list(summary)), replace(found, tables=tables)
+
+
+def _renamed(table: pd.DataFrame, taken: Collection[str]) -> pd.DataFrame:
+    return table.rename(columns={key: plain(key, taken) for key in table if isinstance(key, str)})
