@@ -8,6 +8,7 @@ import numpy as np
 
 from chemorepel.runtime.backend import PETSc
 from chemorepel.runtime.errors import InputError
+from chemorepel.solvers.scaling import Scaled, Sizes
 
 _PREFIXES = (f"chemorepel_{n}_" for n in itertools.count())
 # FGMRES judges the true residual. Plain GMRES judges the preconditioned one, and reports a wrong
@@ -68,23 +69,32 @@ class Inverse:
         The matrix is symmetric positive definite.
     parts
         For a matrix that couples several fields, this rank's number of rows in each.
+    sizes
+        How large those fields are. An iteration weighs their residuals by that.
     """
 
     def __init__(
-        self, matrix: PETSc.Mat, method: Method, symmetric: bool = False, parts: Sequence[int] = ()
+        self,
+        matrix: PETSc.Mat,
+        method: Method,
+        symmetric: bool = False,
+        parts: Sequence[int] = (),
+        sizes: Sizes | None = None,
     ) -> None:
         self.matrix = matrix
         self._method = method
         self._x, self._b = matrix.createVecs()
         self._symmetric = symmetric
         self._parts = parts
+        # Our own factorisations have no absolute threshold, and MUMPS scales for itself.
+        self._scaled = Scaled(matrix, parts, sizes) if method.krylov or method.options else None
         self._build()
 
     def _build(self) -> None:
         method = self._method
         self._broken = False
         self._ksp = PETSc.KSP().create(self.matrix.comm)
-        self._ksp.setOperators(self.matrix)
+        self._ksp.setOperators(self._scaled.matrix if self._scaled else self.matrix)
         self._ksp.setOptionsPrefix(next(_PREFIXES))
         options = self._krylov() if method.krylov else self._direct()
         if "pc_type" in method.options:  # the rest of our choice would not fit the expert's
@@ -95,6 +105,12 @@ class Inverse:
 
     def __call__(self, b: np.ndarray, rtol: float = 1e-12) -> np.ndarray:
         """The solution, to `rtol` if the method iterates; NaN if the method breaks down."""
+        if self._scaled is None:
+            return self._solve(b, rtol)
+        self._scaled.follow()
+        return self._scaled.columns * self._solve(self._scaled.rows * b, rtol)
+
+    def _solve(self, b: np.ndarray, rtol: float) -> np.ndarray:
         if self._broken:  # MUMPS does not recover from a singular matrix
             self._build()
         self._b.array_w[:] = b
@@ -111,7 +127,7 @@ class Inverse:
         self._broken = self.exact and not solved
         if solved and self._method.options and not self.exact:  # they may ask for next to nothing
             misfit = self._b.duplicate()
-            self.matrix.mult(self._x, misfit)
+            self._ksp.getOperators()[0].mult(self._x, misfit)
             solved = (misfit - self._b).norm() < _LEAST_GAIN * self._b.norm()
         return size * self._x.array_r if solved else b * np.nan
 
