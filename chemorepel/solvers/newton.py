@@ -163,7 +163,10 @@ class Newton:
         nest.destroy()
         if self._inverse is None:
             sizes = [part.stop - part.start for part in system.parts]
-            self._inverse = Inverse(jacobian, system.equations[0].method, parts=sizes)
+            method = system.equations[0].method
+            self._inverse = Inverse(
+                jacobian, method, parts=sizes, sizes=lambda: system.largest(system.get())
+            )
         else:
             jacobian.copy(self._inverse.matrix, PETSc.Mat.Structure.SAME)
             jacobian.destroy()
