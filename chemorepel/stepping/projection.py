@@ -83,7 +83,8 @@ class Projection:
         if active is not self._active and self._count(active != self._active):
             self._mass.matrix.copy(self._reduced, PETSc.Mat.Structure.SAME)
             rows = np.flatnonzero(active) + self._reduced.getOwnershipRange()[0]
-            self._reduced.zeroRowsColumns(rows.astype(PETSc.IntType))
+            pivot = self._ranks.max(self._diagonal)  # a 1 would not have the units of the others
+            self._reduced.zeroRowsColumns(rows.astype(PETSc.IntType), pivot)
             self._active = active
             self._response = self._solve_free(self._weights)
 
