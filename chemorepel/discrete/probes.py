@@ -32,8 +32,10 @@ def scalings(d: Discretisation, equations: dict[str, Equation]) -> dict[str, flo
                 above, below = (_total(d, equations[name], name, 1, rise) for rise in (_H, -_H))
                 slope = (above - below) / (2 * _H) * float(d.step.k)
             else:
-                above, below = (_total(d, equations[name], name, value, 0) for value in (1.5, 0.5))
-                slope = (above - below) / float(d.step.model.alpha)
+                alpha = float(d.step.model.alpha)
+                size = max(1.0, d.model.beta / alpha)  # or the production would drown αv
+                above, below = (_total(d, equations[name], name, size * x, 0) for x in (1.5, 0.5))
+                slope = (above - below) / (size * alpha)
             factors[name] = slope / d.unknowns[name].volume
     for name, factor in factors.items():
         if not _LEAST_FACTOR < abs(factor) < _LARGEST_FACTOR:

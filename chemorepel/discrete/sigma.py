@@ -71,7 +71,8 @@ class Sigma(Unknown):
     def require_no_flux(self, v: Expr, dx: Measure, volume: float) -> None:
         """Refuse an exact v whose gradient does not meet the boundary condition."""
         gradient, ds = ufl.grad(v), ufl.ds(self._mesh, degree=4)
-        allowed = _NO_FLUX**2 * fd.assemble((gradient**2 + v**2) * ds)
+        length = fd.Constant(volume ** (1 / self._mesh.topological_dimension))
+        allowed = _NO_FLUX**2 * fd.assemble((gradient**2 + (v / length) ** 2) * ds)
         if self._bend:  # the facets' normals are up to bend/2 off the curve's
             mean = fd.Constant(fd.assemble(gradient**2 * dx) / volume)
             allowed += (self._bend / 2) ** 2 * fd.assemble((gradient**2 + mean) * ds)

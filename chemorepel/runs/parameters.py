@@ -360,7 +360,7 @@ def _check_data(p: Parameters) -> None:
             largest = (initial.values if isinstance(initial, array_data.GridData) else values).max()
             if field == "u" and largest > _LARGEST_PRODUCTION ** (1 / p.model.power):
                 raise InputError("its production is over 1e100; lower it, or the power")
-            if exact and not np.allclose(values, data.values(exact, points), rtol=1e-9, atol=1e-12):
+            if exact and not np.allclose(values, data.values(exact, points), 1e-9, 1e-12 * largest):
                 raise InputError(f"it differs from exact_{field} at t = 0; drop or correct it")
 
 
