@@ -24,9 +24,11 @@ class Variable:
         dat = self.function.dat
         own = dat.data_wo.ravel() if self._alone is None else self._alone
         own[:] = values
+        dat.increment_dat_version()  # or PETSc would answer with the norm of the earlier values
         if self._corners is not None:
             nodal = dat.data_ro_with_halos if self._alone is None else self._alone
             nodal.take(self._gather, out=self._at_corners, mode="clip")
+            self._corners.dat.increment_dat_version()
 
     def corners(self) -> Function:
         """A cellwise constant vector of the values at the cell's vertices.
