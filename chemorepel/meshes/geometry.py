@@ -1,5 +1,6 @@
 """Building the mesh, and finding out what the theorems need to know of it."""
 
+import gc
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import ufl
 
 from chemorepel.meshes.domains import Box, Domain, FiredrakeMesh, Refined
 from chemorepel.runtime.aliases import Comm, Mesh, Space
-from chemorepel.runtime.backend import MPI, fd
+from chemorepel.runtime.backend import MPI, PETSc, fd
 from chemorepel.runtime.ranks import Ranks
 
 # An off-diagonal entry of the stiffness matrix counts as 0 up to a share of the diagonal one.
@@ -18,14 +19,22 @@ _GREATEST_SHARE = 1e-7  # however small the cells are beside their coordinates
 
 def build(domain: Domain) -> Mesh:
     """The Firedrake mesh, spread over all ranks."""
+    given = domain.given if isinstance(domain, Refined) else domain
+    comm = given.mesh.comm if isinstance(given, FiredrakeMesh) else MPI.COMM_WORLD
+    _free_earlier_runs(comm)
     if isinstance(domain, FiredrakeMesh):
         return domain.mesh
     if isinstance(domain, Box):
-        return of_box(domain, MPI.COMM_WORLD)
-    if isinstance(domain, Refined):
-        comm = domain.given.mesh.comm if isinstance(domain.given, FiredrakeMesh) else MPI.COMM_WORLD
-        return from_cells(domain.points, domain.cells, comm)
-    return from_cells(domain.points, domain.cells, MPI.COMM_WORLD, domain.refine)
+        return of_box(domain, comm)
+    refine = 0 if isinstance(domain, Refined) else domain.refine
+    return from_cells(domain.points, domain.cells, comm, refine)
+
+
+def _free_earlier_runs(comm: Comm) -> None:
+    """PETSc frees what several ranks share only when all of them ask for it together."""
+    if comm.size > 1:
+        gc.collect()  # meshes and forms hold each other in cycles
+        PETSc.garbage_cleanup(comm)
 
 
 def of_box(box: Box, comm: Comm) -> Mesh:

@@ -66,3 +66,22 @@ for own in ({"k": 1e-3 * (1 + rank)}, {"u0": lambda x, y: 1 + rank + x}):
 """
     out = python(write("a.py", script), ranks=2)[1]
     assert out.count("differ in k, t_end;") == out.count("differ in u0;") == 2
+
+
+def test_ranks_free_earlier_runs_and_share_a_refusal_of_their_folder(python, write):
+    script = """
+import resource
+import chemorepel
+peaks = []
+for _ in range(6):
+    chemorepel.simulate("uv-sg", box=1, cells=20000, u0="1+x", v0=1, steps=1)
+    peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+assert peaks[-1] < 1.1 * peaks[1], peaks
+try:
+    chemorepel.simulate("uv", out="study")
+except chemorepel.InputError as error:
+    print(error, flush=True)
+"""
+    write("study/summary.csv", "run,part,may_fail")
+    status, out, err = python(write("a.py", script), ranks=2)
+    assert status == 0 and out.count("those of a study") == 2, err
