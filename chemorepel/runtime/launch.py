@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import resource
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +16,8 @@ _RANK_MARKS = re.compile(
     r"|PMI_.*|PMIX_(?!MCA_|.*PREFIX).*|HYDRA_CONTROL_FD|MPI_LOCAL(NRANKS|RANKID)"
     r"|SLURM_(PROCID|LOCALID|GTIDS|STEP.*|SRUN_COMM_.*|PMIX?_.*)"
 )
+# The limits of `ulimit -v` and `ulimit -d`, with the bytes that libraries only reserve.
+_RESERVED = {resource.RLIMIT_AS: 500_000_000, resource.RLIMIT_DATA: 0}
 
 
 def _count(*names: str, default: int) -> int:
@@ -67,7 +70,14 @@ def cores(root: Path = Path("/")) -> int:
 
 
 def memory(root: Path = Path("/")) -> int:
-    """The bytes that this process may use: the machine's, the container's or the job's."""
+    """The bytes that the ranks on this machine may use, also by the limits of each process."""
+    limits = [(resource.getrlimit(name)[0], unused) for name, unused in _RESERVED.items()]
+    each = [max(0, limit - unused) for limit, unused in limits if limit != resource.RLIM_INFINITY]
+    return min([shared_memory(root), *(own * ranks() // machines() for own in each)])
+
+
+def shared_memory(root: Path = Path("/")) -> int:
+    """The bytes that all our processes share: the machine's, the container's or the job's."""
     total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     limits = _limits(root, "memory", "memory.max", "memory.limit_in_bytes")
     return min([total, *(limit[0] for limit in limits)])

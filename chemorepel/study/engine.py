@@ -157,7 +157,7 @@ def _compute(
     if force:  # or a failed run would leave the older one
         for place in missing:
             shutil.rmtree(place, ignore_errors=True)
-    fitting = int(launch.memory() // max(job.memory for job in missing.values()))
+    fitting = int(launch.shared_memory() // max(job.memory for job in missing.values()))
     with ExitStack() as stack:
         executor = executor or stack.enter_context(pool.local(max(1, min(workers, fitting))))
         futures = {

@@ -1,9 +1,11 @@
 import os
+import resource
 from pathlib import Path
 
 import pytest
 
 from chemorepel import InputError
+from chemorepel.runs.parameters import resolve
 from chemorepel.runtime import launch
 from chemorepel.study import pool
 
@@ -67,3 +69,18 @@ def test_an_unwritable_kernel_cache_is_named(python, write, monkeypatch):
     monkeypatch.setenv("FIREDRAKE_CACHE_DIR", str(write("a-file", "").absolute()))
     status, _, err = python("-m", "chemorepel", "run", "--scheme", "uv")
     assert (status, len(err.splitlines())) == (2, 1) and "set FIREDRAKE_CACHE_DIR" in err
+
+
+@pytest.mark.parametrize("name", [resource.RLIMIT_AS, resource.RLIMIT_DATA])
+def test_the_limits_of_a_process_count_for_a_run_and_not_for_the_workers(monkeypatch, name):
+    def getrlimit(asked):
+        return (10**9 if asked == name else resource.RLIM_INFINITY), resource.RLIM_INFINITY
+
+    monkeypatch.setattr(resource, "getrlimit", getrlimit)
+    monkeypatch.setattr(os, "sysconf", lambda _: 10**6)
+    alone = launch.memory(Path())
+    assert 0 < alone < 10**9 and launch.shared_memory(Path()) == 10**12
+    with pytest.raises(InputError, match="GB of memory"):
+        resolve("uv", "energy", {"cells": 400})
+    monkeypatch.setenv("OMPI_COMM_WORLD_SIZE", "3")
+    assert launch.memory(Path()) == 3 * alone
