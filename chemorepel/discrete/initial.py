@@ -3,7 +3,7 @@
 import numpy as np
 import ufl
 
-from chemorepel.discrete import moments
+from chemorepel.discrete import moments, transfer
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.unknown import Unknown
 from chemorepel.meshes.array_data import GridData, VertexData
@@ -149,10 +149,7 @@ def _on_mesh(given: Expr, space: Space) -> Expr:
         return given
     if isinstance(given, fd.Function) and _fits(given, space):
         return fd.Function(space, val=given.dat.data_ro_with_halos.copy())
-    try:
-        return fd.assemble(fd.interpolate(given, space))
-    except (fd.DofNotDefinedError, ValueError, NotImplementedError):
-        raise InputError("its mesh does not cover the domain; drop box, cells and mesh") from None
+    return transfer.interpolated(given, space)
 
 
 def _at_nodes(given: Expr, space: Space) -> np.ndarray:

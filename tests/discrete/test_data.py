@@ -107,3 +107,30 @@ def test_a_python_function_gives_the_run_of_its_formula():
     formula = simulate("uv-sg", u0="1 + x*y^2", cells=4, steps=1).history["energy"]
     function = simulate("uv-sg", u0=lambda x, y: 1 + x * y**2, cells=4, steps=1).history["energy"]
     assert list(function) == pytest.approx(list(formula), rel=1e-13)
+
+
+def falling(mesh, formula):
+    space = fd.FunctionSpace(mesh, "CG", 1, variant="equispaced")
+    return fd.Function(space).interpolate(formula(ufl.SpatialCoordinate(mesh)))
+
+
+def test_a_function_is_not_extrapolated_beyond_its_mesh():
+    mesh = fd.UnitIntervalMesh(4)
+    line = {"u0": falling(mesh, lambda x: 1 - x[0]), "v0": 1, "cells": 10, "steps": 1}
+    for side in (1.1, 1.001):
+        with pytest.raises(InputError, match="does not cover"):
+            simulate("uv-sg", **line, box=side)
+    with pytest.raises(InputError, match="would be negative"):
+        simulate("uv-sg", **line, box=1 + 1e-6)
+    assert simulate("uv-sg", **line, box=1 + 1e-12).history["mass"][0] == pytest.approx(0.5)
+    assert mesh.tolerance == 0.5
+
+
+@pytest.mark.filterwarnings("ignore:u0 has the mass")
+def test_a_function_passes_between_polygons_for_one_disc(root):
+    coarse, fine = (root / f"studies/inputs/disc-{n}.msh" for n in (4, 8))
+    for source, target in ((coarse, fine), (fine, coarse)):
+        first = simulate("uv-sg", mesh=source, u0=1, v0=1, steps=1)
+        ramp = falling(first.fields["u"].function_space().mesh(), lambda x: 5 + x[0])
+        taken = simulate("uv-sg", mesh=target, u0=ramp, v0=1, steps=1, snapshots=[0]).snapshots
+        assert taken["u"][0] == pytest.approx(5 + taken["points"][:, 0])
