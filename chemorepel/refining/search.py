@@ -230,15 +230,16 @@ class Search:
         if new.estimate <= MARGIN * self._goal.tolerance:
             return None
         parted = new.parting < math.inf
-        falling = [each.gap if parted else each.distance for each in checks[-2:]]
-        if len(falling) > 1 and not falling[1] < _PROGRESS * falling[0]:
-            return self._local(len(self.rounds) - 1, _largest(new.needs, _LEAST_SHARE))
         share = self._share(parent)
         if parted:
             changed = new.u.summed_over(parent.u, course.gaps > _FAR) > 0
         else:
             changed = _largest(new.u.summed_over(parent.u, gaps), share)
-        return self._local(new.parent, _largest(parent.needs, share) | changed)
+        marked = _largest(parent.needs, share) | changed
+        falling = [each.gap if parted else each.distance for each in checks[-2:]]
+        if marked.all() or (len(falling) > 1 and not falling[1] < _PROGRESS * falling[0]):
+            return self._local(len(self.rounds) - 1, _largest(new.needs, _LEAST_SHARE))
+        return self._local(new.parent, marked)
 
     def _is_too_sensitive(self, checks: list[Round]) -> bool:
         """Whether meshes that resolve the solution keep parting, and hardly any later.

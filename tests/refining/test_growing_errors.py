@@ -20,7 +20,8 @@ HARD = {
         BISTABLE | {"u0": "(1-tanh((x-0.2)/0.01))/2", "d_u": 3e-6, "steps": 60}
     ),
     "a seed that the mesh misses grows": (
-        LOGISTIC | {"u0": "1e-8*(1+1500*exp(-((x-0.697)/1e-4)^2))", "d_u": 1e-4, "k": 0.1, "steps": 50}
+        LOGISTIC | {"u0": "1e-8*(1+1500*exp(-((x-0.697)/1e-4)^2))", "d_u": 1e-4,
+                    "k": 0.1, "steps": 50}
     ),
     "a spark with next to no mass lights a fire": (
         BISTABLE | {"u0": "(x<0.2) + exp(-((x-0.697)/3e-3)^2)", "d_u": 5e-7, "steps": 60}
