@@ -242,7 +242,7 @@ def _show(run: "RunResult", folder: Path) -> None:
     from chemorepel.report import outcomes, tables, words
 
     print(words.headline(run), f"Domain: {words.domain(run)}", sep="\n")
-    lines = [words.model(run.info, "Model: "), *words.refinement(run)]
+    lines = [words.model(run.info, "Model: "), *words.refinement(run), words.error_in_time(run)]
     for line in filter(None, [*lines, *outcomes.summary(run.checks)]):
         print(line)
     print("", tables.plain(outcomes.table(run.checks)), "", sep="\n")

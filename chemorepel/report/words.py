@@ -210,6 +210,15 @@ def refinement(run: RunResult) -> list[str]:
     ]
 
 
+def error_in_time(run: RunResult) -> str:
+    """A sentence on the final error of adaptive steps, if a second solution was made for it."""
+    if "time" not in run.info["facts"]:
+        return ""
+    if (estimate := run.info["facts"]["time"]["estimate"]) is None:
+        return "The error in time is not established."
+    return f"The estimated final error in time is {percent(estimate)}."
+
+
 def domain(run: RunResult) -> str:
     """The dimension, cells and measure of a run's domain."""
     dimension = run.info["parameters"]["dimension"]

@@ -81,3 +81,10 @@ def test_the_second_solution_leaves_the_fields_alone_and_a_resumed_run_gets_it_t
     )
     assert whole.fields["u"].dat.data_ro.max() == last(whole)
     assert resumed.info["facts"]["time"] == pytest.approx(whole.info["facts"]["time"], rel=1e-4)
+
+
+@pytest.mark.usefixtures("without_pictures")
+def test_the_command_states_the_estimate(command):
+    words = [f"--{key.replace('_', '-')}={value}" for key, value in CLOCK.items()]
+    _, out, _ = command("run", "--scheme=uv-sg", *words, "--growth=u*(v-10)", "--t-end=0.5")
+    assert "The estimated final error in time is 0." in out
