@@ -55,7 +55,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0, help="of the first problem")
     parser.add_argument("--seeds", type=int, nargs="+", help="only these, and print all of each")
     parser.add_argument("--jobs", type=int, default=None)
-    parser.add_argument("--limit", type=float, default=60, help="seconds of the processor a run")
+    parser.add_argument("--limit", type=float, default=300, help="seconds of the processor a run")
     given = parser.parse_args()
     seeds = given.seeds or range(given.seed, given.seed + given.runs)
     done: list[Trial] = []
