@@ -6,6 +6,7 @@ cells, and estimates nothing.
 """
 
 import math
+from itertools import combinations
 
 import numpy as np
 import ufl
@@ -14,16 +15,20 @@ from chemorepel.discrete import moments
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.unknown import Unknown
 from chemorepel.problem.linearised import Linearised, may_be_unstable
+from chemorepel.problem.model import FIELDS
 from chemorepel.runtime.aliases import Form, Function
 from chemorepel.runtime.backend import fd
 from chemorepel.solvers.assembly import Assembler
+from chemorepel.stepping.kinetics import Kinetics
 
 _LOOKS = 16  # in a run, at least, if it has the steps
 _MOVED = 0.2  # a field that has changed by this share of its range is looked at again
 _ROUND_OFF = 1e-10  # of a field's size: a smaller range is none
+_TINY = 1e-100
 _DIFFUSION = math.pi**2  # a wave that is half a cell long decays at this times d/h²
 # What is kept for each cell. `hidden_growth` is the logarithm of the factor by which a wave that
-# is too short for the cell can have outgrown all others. t, u and v are those of the last look.
+# is too short for the cell can have outgrown all others, plus what a peak of a formula between its
+# nodes can have done, over the tolerance. t, u and v are those of the last look.
 RECORD = np.dtype([(name, float) for name in ("need", "hidden_growth", "t", "u", "v")])
 
 
@@ -38,8 +43,9 @@ class Needs:
         The largest rate at which any wave could grow so far, if the model lets one.
     """
 
-    def __init__(self, d: Discretisation, t_end: float) -> None:
-        self._d, self._t_end = d, t_end
+    def __init__(self, d: Discretisation, t_end: float, tolerance: float) -> None:
+        self._d, self._t_end, self._tolerance = d, t_end, tolerance
+        self._kinetics = None if d.model.has_energy else Kinetics(d)
         space = fd.FunctionSpace(d.mesh, "DG", 0)
         self._of_cell = space.cell_node_map().values[:, 0]
         self._jumps = [Assembler(_jumps(field, fd.TestFunction(space))) for field in (d.u, d.v)]
@@ -84,9 +90,21 @@ class Needs:
             seen, fastest = self._linearised.fastest_waves(u, slopes, self._spacing)
             cells["hidden_growth"] += elapsed * (fastest - seen)
             self.fastest = max(self.fastest, d.ranks.max(fastest))
+        if self._kinetics:
+            cells["hidden_growth"] += elapsed * self._peaks(self._kinetics) / self._tolerance
         cells["t"] = t
         cells["u"] = u
         cells["v"] = v
+
+    def _peaks(self, kinetics: Kinetics) -> np.ndarray:
+        """How fast a formula changes its field, relatively, where no node of a cell sees that."""
+        corners = np.array([_at_vertices(self._d.u), _at_vertices(self._d.v)])
+        sizes = np.abs(corners).max(axis=2) * [[1], [self._d.model.tau or 1]] + _TINY
+        rates = np.zeros(len(self.cells))
+        for i, j in combinations(range(corners.shape[2]), 2):
+            for name, peak in kinetics.peaks(corners[..., i], corners[..., j]).items():
+                rates = np.maximum(rates, peak / sizes[FIELDS.index(name)])
+        return rates
 
 
 def _jumps(field: Unknown, cell: Function) -> Form:
@@ -103,3 +121,10 @@ def _jumps(field: Unknown, cell: Function) -> Form:
 def _on_cells(field: Unknown) -> np.ndarray:
     """The nodal values, a row a cell."""
     return field.now.function.dat.data_ro_with_halos[field.space.cell_node_map().values]
+
+
+def _at_vertices(field: Unknown) -> np.ndarray:
+    """The values at the vertices, a row a cell."""
+    element = field.space.finat_element.fiat_equivalent
+    (table,) = element.tabulate(0, element.get_reference_element().vertices).values()
+    return _on_cells(field) @ table

@@ -77,7 +77,7 @@ class Rounds:
         if self.is_first:
             _require_convergence(self._given, d)
         self._simulation, self._trace = simulation, trace
-        self._needs = Needs(d, self._given.times.t_end)
+        self._needs = Needs(d, self._given.times.t_end, self._search_tolerance)
         self._centres = nodes.gathered(self._comm, nodes.cell_centres(d.mesh))
         if self._saved:
             stored = self._saved.rounds

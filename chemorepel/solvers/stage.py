@@ -48,7 +48,7 @@ class StageSolver:
         self.noise: dict[str, float] = {}
         self._solver = solver
         self._patient = patient
-        self._most_stages = most_stages
+        self.most_stages = most_stages
         self._all = System(equations, ranks, tol)
         self._parts = dict(zip(equations, self._all.parts, strict=True))
         trailing = [e for e in equations[1:] if _trails(e, equations)]
@@ -142,7 +142,7 @@ class StageSolver:
         return self._newtons[system]
 
     def _solve_by_newton(self, system: System, length: float) -> bool:
-        return self._newton(system).solve(length, self._most_stages if self._patient else 0)
+        return self._newton(system).solve(length, self.most_stages if self._patient else 0)
 
     def _solve_coupled(self, length: float, near: np.ndarray, guess: np.ndarray) -> bool:
         system = self._system

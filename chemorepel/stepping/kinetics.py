@@ -106,6 +106,24 @@ class Kinetics:
         return {name: gap * self._response(name, slopes, k) for name, gap in gaps.items()}
 
     @np.errstate(all="ignore")
+    def peaks(self, a: np.ndarray, b: np.ndarray) -> dict[str, np.ndarray]:
+        """By how much each formula stands out from its values at a chord's ends and middle.
+
+        `a` and `b` have a row for u and one for v. A peak under the spread of those is none.
+        """
+        peaks = {name: np.zeros(a.shape[1]) for name in self._formulas}
+        if not self._turning:
+            return peaks
+        for name, term in self._formulas.items():
+            seen = np.array([_at(term, *each) for each in (a, (a + b) / 2, b)])
+            low, high = 2 * seen.min(0) - seen.max(0), 2 * seen.max(0) - seen.min(0)
+            for nodes, _, u, v in self._samples(a, b):
+                values = _at(term, u, v)
+                beyond = np.maximum(values - high[nodes], low[nodes] - values)
+                np.fmax.at(peaks[name], nodes, beyond)
+        return peaks
+
+    @np.errstate(all="ignore")
     def round_off_sizes(self, state: np.ndarray, k: float) -> dict[str, float]:
         """For each field with a formula, what the terms of that can move it by in a step.
 

@@ -24,7 +24,7 @@ from chemorepel.stepping.kinetics import Kinetics
 Pose = Callable[[float, float, np.ndarray], None]
 
 _SAFE, _AIM = 0.999, 0.98  # of a stage's length times the rate
-_MOST_STAGES = 400
+_MOST_STAGES = 3  # times those that the solver allows its own continuation
 _SHORTEST = 1e-12  # share of the stage
 _SETTLED = 1e-2  # a change of each value, relative to itself, from which the full stage is tried
 _NEAR = 0.1  # and by how much that may then move it
@@ -73,7 +73,7 @@ class Roots:
         self, t: float, length: float, old: np.ndarray, anchor: np.ndarray
     ) -> np.ndarray | None:
         share = 1 / 2
-        for _ in range(_MOST_STAGES):
+        for _ in range(_MOST_STAGES * self._solver.most_stages):
             rate = self._kinetics.survey(anchor, anchor).rate
             share = min(share, _AIM / (length * rate) if rate else 1, 1)
             new = self._stage(t, share * length, anchor + share * (old - anchor), anchor)

@@ -30,6 +30,10 @@ HARD = {
         LINE | {"u0": 1e-3, "v0": "exp(-((x-0.697)/2e-3)^2)", "growth": "u*v", "reaction": "0*v",
                 "d_u": 1e-7, "d_v": 1e-12, "k": 0.25, "steps": 20, "init": "nodal"}
     ),
+    "the cells grow in a window of v that lies between the nodes": (
+        LINE | {"u0": 1, "v0": "x", "growth": "u*exp(-((v-0.5337)/2e-3)^2)", "reaction": "0*v",
+                "d_u": 1e-7, "d_v": 1e-12, "k": 0.25, "steps": 20, "init": "nodal"}
+    ),
 }  # fmt: skip
 
 

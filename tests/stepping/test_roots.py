@@ -58,7 +58,7 @@ def test_a_scheme_that_goes_negative_is_still_seen_to():
 
 
 def test_a_root_that_is_not_established_is_warned_of_also_after_resuming(monkeypatch):
-    monkeypatch.setattr(roots, "_MOST_STAGES", 1)
+    monkeypatch.setattr(roots, "_MOST_STAGES", 0)
     for steps in (1, 2):
         with pytest.warns(UserWarning, match="step 1 is too long"):
             run = simulate(
