@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft
 
 ROUND_OFF = 1e-14  # of a coefficient, relative to the largest
+UNDERFLOW = 1e-290  # what a coefficient may lose however small it is
 _LARGEST_TABLE = 100_000  # of modes times points along an axis; beyond it an FFT is faster
 
 
@@ -28,6 +29,11 @@ def eigenvalues(lengths: Sequence[float], modes: Sequence[int]) -> np.ndarray:
 def weights(modes: Sequence[int]) -> np.ndarray:
     """The mean square of each mode."""
     return reduce(np.multiply.outer, (np.r_[1, np.full(n - 1, 2.0)] for n in modes))
+
+
+def means(state: np.ndarray) -> np.ndarray:
+    """Of each series in an array of them."""
+    return state.reshape(len(state), -1)[:, 0].copy()
 
 
 def squares(series: np.ndarray, lengths: Sequence[float], derivatives: int = 0) -> np.ndarray:

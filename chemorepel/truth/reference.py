@@ -20,6 +20,8 @@ from chemorepel.problem.model import FIELDS
 from chemorepel.runtime import files
 from chemorepel.runtime.aliases import Comm
 from chemorepel.truth import cosines, errors, spectral
+from chemorepel.truth.level import Level
+from chemorepel.truth.linearised import Gains
 
 _SHARE = 0.02  # of a reported error, that the reference's own may be
 _ROUND_OFF = 1e-13  # of the norm of u: the least error that the reference states
@@ -127,7 +129,7 @@ def _norms(d: Discretisation, square: Callable[[Unknown, int, int], float]) -> d
     return result
 
 
-def stored(problem: spectral.Problem, store: Path, modes: list[int], tol: float) -> spectral.Level:
+def stored(problem: spectral.Problem, store: Path, modes: list[int], tol: float) -> Level:
     """`Problem.solve`, made once for all the workers of a study."""
     box = problem.box
     texts = [data.label(datum) for datum in problem.initial]
@@ -139,9 +141,12 @@ def stored(problem: spectral.Problem, store: Path, modes: list[int], tol: float)
         with suppress(OSError):  # without locks, two workers may both compute it
             fcntl.flock(lock, fcntl.LOCK_EX)
         with suppress(Exception), np.load(path) as arrays:  # absent or damaged
-            return spectral.Level(arrays["state"], arrays["tails"])
+            gains = Gains(*(arrays[name][()] for name in Gains._fields))
+            return Level._make([*(arrays[name][()] for name in Level._fields[:-1]), gains])
         level = problem.solve(modes, tol)
         content = io.BytesIO()
-        np.savez(content, state=level.state, tails=level.tails)
+        parts = level._asdict() | level.gains._asdict()
+        del parts["gains"]
+        np.savez(content, **parts)
         files.write(path, content.getvalue())
         return level

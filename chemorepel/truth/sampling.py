@@ -28,6 +28,7 @@ _USELESS = 0.1  # nor is a solution tried from two that differ by more than this
 _LINE_POINTS, _LINES = 2**13, 7  # along one axis and across it, to see how fast the data vary
 _MINOR = 1e-6  # the share of the squared variation that sets no demand on the grid's proportions
 _NOISE = 1e-12  # of a formula's values, relative to the largest
+_STANDS_OUT = 20  # times what the samples nearby vary: a value so far from them is a missed peak
 _ROUND_COUNTS = {1: 2400, 2: 240, 3: 60}  # intervals of a grid that holds round coordinates
 
 
@@ -36,19 +37,23 @@ class UnresolvedError(Exception):
 
 
 class Sampled(NamedTuple):
-    """Two series of the same data, and about how far each coefficient is from the true one."""
+    """Two series of the same data, and about how far each coefficient is from the true one.
+
+    `cut` is the largest coefficient that was taken for round-off and dropped.
+    """
 
     fine: np.ndarray
     coarse: np.ndarray
     error: np.ndarray
+    cut: float
 
 
 def sample(datum: data.Data, box: Box) -> Sampled:
     """The series of the data; or `UnresolvedError`."""
     if isinstance(datum, GridData):
-        return _exactly(_of_multilinear(datum))
+        return _exactly(*_significant(_of_multilinear(datum)))
     if isinstance(datum, Expression) and isinstance(datum.tree, float):
-        return _exactly(np.full([1] * box.dimension, datum.tree))
+        return _exactly(np.full([1] * box.dimension, datum.tree), 0.0)
     proportions = np.maximum(np.divide(box.lengths, max(box.lengths)), 1 / 4)
     sampled, doubt = _on_two_grids(datum, box, _counts(proportions, _FIRST_POINTS[box.dimension]))
     if doubt > _ENOUGH:
@@ -61,8 +66,8 @@ def sample(datum: data.Data, box: Box) -> Sampled:
     return sampled
 
 
-def _exactly(series: np.ndarray) -> Sampled:
-    return Sampled(series, series, np.zeros([1] * series.ndim))
+def _exactly(series: np.ndarray, cut: float) -> Sampled:
+    return Sampled(series, series, np.zeros([1] * series.ndim), cut)
 
 
 def _counts(proportions: np.ndarray, points: int) -> list[int]:
@@ -75,8 +80,8 @@ def _on_two_grids(datum: data.Data, box: Box, counts: list[int]) -> tuple[Sample
     """The series, and their error over the data's variation; infinite if a peak is missed."""
     samples = _values(datum, box, [_midpoints(n) for n in counts])
     others = _values(datum, box, [_midpoints(_coprime(n)) for n in counts])
-    fine, coarse = _series(samples), _series(others)
-    sampled = Sampled(fine, coarse, _error(fine, coarse, counts))
+    (fine, cut), (coarse, _) = (_significant(cosines.coefficients(x)) for x in (samples, others))
+    sampled = Sampled(fine, coarse, _error(fine, coarse, counts), cut)
     if _misses_a_peak(datum, box, samples):
         return sampled, math.inf
     error = cosines.norm(sampled.error, box.lengths) / math.sqrt(math.prod(box.lengths))
@@ -119,9 +124,11 @@ def _values(datum: data.Data, box: Box, shares: Sequence[np.ndarray]) -> np.ndar
     return values
 
 
-def _series(samples: np.ndarray) -> np.ndarray:
-    series = cosines.coefficients(samples)
-    return cosines.significant(series, np.abs(series).max())
+def _significant(series: np.ndarray) -> tuple[np.ndarray, float]:
+    """The series without its round-off, and the largest coefficient of that."""
+    sizes = np.abs(series)
+    cut = sizes.max(where=sizes <= cosines.ROUND_OFF * sizes.max(), initial=0)
+    return cosines.significant(series, sizes.max()), float(cut)
 
 
 def _modes_along(datum: data.Data, box: Box, axis: int) -> int:
@@ -144,13 +151,19 @@ def _misses_a_peak(datum: data.Data, box: Box, samples: np.ndarray) -> bool:
         values = data.values(datum, np.array(np.meshgrid(*axes, indexing="ij")))
     except InputError:  # as at the centre of sin(r)/r, where a NaN is passed over too
         return False
+    near, wide = (_around(samples, shares, reach) for reach in (0.5, 1.5))
+    excess = np.maximum(values - near.max(axis=0), near.min(axis=0) - values)
+    usual = np.minimum(np.ptp(samples) / 2, _STANDS_OUT * np.ptp([*near, *wide], axis=0))
+    return bool((excess > usual + _NOISE * np.abs(samples).max()).any())
+
+
+def _around(samples: np.ndarray, shares: np.ndarray, reach: float) -> np.ndarray:
+    """The samples at the corners of a cube round each point, whose half side is `reach` cells."""
     sides = [
-        [np.clip(np.floor(shares * n + half).astype(int), 0, n - 1) for half in (-0.5, 0.5)]
+        [np.clip(np.floor(shares * n + way).astype(int), 0, n - 1) for way in (-reach, reach)]
         for n in samples.shape
     ]
-    around = np.array([samples[np.ix_(*corner)] for corner in product(*sides)])
-    excess = np.maximum(values - around.max(axis=0), around.min(axis=0) - values)
-    return bool((excess > np.ptp(samples) / 2 + _NOISE * samples.max()).any())
+    return np.array([samples[np.ix_(*corner)] for corner in product(*sides)])
 
 
 def _of_multilinear(datum: GridData) -> np.ndarray:
@@ -162,4 +175,4 @@ def _of_multilinear(datum: GridData) -> np.ndarray:
         aliases = np.abs((n + intervals) % (2 * intervals) - intervals)
         trapezoidal = fft.dct(np.moveaxis(series, 0, -1), type=1, norm="forward")
         series = trapezoidal[..., aliases] * np.sinc(n / (2 * intervals)) ** 2
-    return cosines.significant(series, np.abs(series).max())
+    return series

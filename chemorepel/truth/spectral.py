@@ -5,46 +5,47 @@ the series of u and of v.
 
 A solution's error is estimated by its change from the one before. That is sound only if each
 source of error is at least halved, or made anew, between the two. So each solution has more
-modes, loses at most half as much of the data, takes shorter steps, and uses the other sampling.
+modes, loses at most half as much of the data, takes shorter steps, uses the other sampling, and is
+disturbed the other way. The two must also agree all along their way, since two wrong paths may
+end in the same state. What lies beyond the modes of both is judged by the linearised PDE.
 """
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft
 
 from chemorepel.meshes.domains import Box
 from chemorepel.problem import data
-from chemorepel.problem.expressions import parse
+from chemorepel.problem.expressions import Expression, parse
 from chemorepel.problem.model import Model
-from chemorepel.truth import cosines, sampling, terms
+from chemorepel.truth import cosines, level, sampling, terms
+from chemorepel.truth.level import Level
+from chemorepel.truth.linearised import Gains, Linearisation
 
 MAX_MODES = 2**21
-MAX_WORK = 4e8  # of one solve: its modes times its steps
-_STEP_WORK = 3000  # what a step costs beside its modes
-_FIRST_TOL, _TOL_FACTOR = 1e-3, 8  # the local error is O(k³), so each level halves the steps
 _LEVELS = 13  # which takes the tolerance to round-off
 _FIRST_MODES, _LEAST_MODES = 32, 8  # along the longest side, and along any
 _MULTIPLE = 4  # of the modes along an axis, so that the grid has the usual symmetries of data
 _FIRST_LOSS = 1e-2  # the share of the data's squared variation that the first modes need not hold
 _ROOM = 2.2  # times the modes of the data, so that their products have room
 _NEGLIGIBLE = 1e-3  # times the tolerance: a part of the data so small needs no modes of its own
-_TOP = 0.75  # the modes above this share of the highest are the tail
-_ROUGH = 3e-2  # a tail that holds more of the variation ends a solve
 _GROWTH = {"smooth": 1.12, "rough": 1.3, "failed": 1.5}  # of the modes along an axis
-_FIRST_GUESS = parse("1")  # of v, for τ = 0
-_FINEST = 60  # time is counted in 2⁶⁰ parts, and a step is t/2ⁿ with n up to this
+_NO_DATUM = parse("0")  # of v, for τ = 0
+_LINEAR = 0.02  # a disturbance of up to this share of a field is taken to evolve linearly
+_SAME_PATH = 1e-3  # the same where errors grow, and may do so in a small part of the box
+_FALL = 16  # the most by which the error of a method of order 4 falls from one level to the next
+_PATIENCE = 3  # levels that fail to halve their disagreement end the search
+_HARMLESS_RISE = math.log(30)  # round-off that grows more may break the symmetry of the data
+_HARMLESS_EXCESS = math.log(3)  # a mode that outgrows the tail by more has no witness in it
+_BEYOND = 100  # the modes are followed up to so many times the highest that is held
 
-
-class Level(NamedTuple):
-    """The result of one solve."""
-
-    state: np.ndarray  # empty if the modes were too few, or the steps too many
-    tails: np.ndarray  # the most of the variation in the tail of each axis; 0 for too many steps
+Losses = list[tuple[float, list[np.ndarray]]]
 
 
 class Estimate(NamedTuple):
@@ -70,83 +71,99 @@ class Problem:
     def estimates(self, solve: Solve) -> Iterator[Estimate]:
         """Ever better solutions, until they cost too much. `solve` may be a store of `solve`."""
         try:
-            floors = self._surviving([sampled.error for sampled in self._sampled])
+            floors = self._diffused([sampled.error for sampled in self._sampled])
         except sampling.UnresolvedError:
             return
-        last = None
-        for state in self._states(solve):
-            if last is not None:
-                changes = [cosines.difference(*pair) for pair in zip(state, last, strict=True)]
-                errors = np.array([self._norms(change) for change in changes])
-                yield Estimate(
-                    state, errors + self._surviving(self._discarded(state)) + floors, floors
-                )
-            last = state
+        earlier, earlier_gap, progress = np.full((2, 3), np.inf), math.inf, []
+        for last, new in pairwise(self._levels(solve)):
+            pairs = zip(new.state, last.state, strict=True)
+            change = np.array([self._norms(cosines.difference(*pair)) for pair in pairs])
+            sizes = np.array([self._norms(series) for series in new.state])
+            gap, doubt = level.disagreement(new, last), new.unseen + _unwitnessed(new)
+            if self.model.has_energy and new.gains.rise <= _HARMLESS_RISE:
+                own, agree = change, gap <= _LINEAR
+            else:  # one growing mode may dominate the error, and its change vanish by chance
+                own = np.maximum(change, earlier / _FALL)
+                agree = max(gap, earlier_gap / _FALL) <= _SAME_PATH
+            neglected = max(doubt, self._lost(new))
+            if agree and neglected <= _LINEAR:
+                errors = own + doubt * sizes + self._surviving(new) + floors
+                yield Estimate(new.state, errors, floors)
+            earlier, earlier_gap = change, gap
+            progress.append(min(1, max(gap, neglected, change[0, 0] / (sizes[0, 0] or 1))))
+            if _has_stalled(progress):
+                return
 
     def solve(self, modes: list[int], tol: float) -> Level:
-        """The solution in these modes, by steps t/2ⁿ whose local error is below tol.
+        """The solution in these modes, by steps whose local error is below tol.
 
         If the data are mirror images of a part of the box, so is the solution. Only that part is
-        computed then, which gives the same series.
+        computed then, unless an asymmetry at round-off could grow.
         """
-        level = max(0, round(math.log(_FIRST_TOL / tol, _TOL_FACTOR)))
-        start = [sampled.coarse if level % 2 else sampled.fine for sampled in self._sampled]
-        state = np.array([cosines.resized(series, modes) for series in start])
-        images = _mirror_images(state)
-        present = (slice(None), *(slice(None, None, count) for count in images))
-        lengths = [side / count for side, count in zip(self.box.lengths, images, strict=True)]
-        part = self._advance(state[present], lengths, level, tol)
+        series = [each.coarse if level.number(tol) % 2 else each.fine for each in self._sampled]
+        state = np.array([cosines.resized(each, modes) for each in series])
+        uncertainty = np.array(
+            [cosines.resized(each.error, modes) + each.cut for each in self._sampled]
+        )
+        certain = [1 if varies else n for n, varies in zip(modes, self._varies, strict=True)]
+        for images in (_mirror_images(state), certain):
+            present = (slice(None), *(slice(None, None, count) for count in images))
+            lengths = [side / count for side, count in zip(self.box.lengths, images, strict=True)]
+            linear = self._linearisation(modes)
+            most_rise = math.inf if images == certain else _HARMLESS_RISE
+            start = state[present], uncertainty[present]
+            part = level.advance(self.model, lengths, start, self.t, tol, linear, most_rise)
+            if not linear.rise > most_rise:
+                break
         if not part.state.size:
             return part
         state[present] = part.state
-        return Level(state, part.tails)
+        return part._replace(state=state)
 
-    @np.errstate(all="ignore")
-    def _advance(self, state: np.ndarray, lengths: list[float], level: int, tol: float) -> Level:
-        """From this state on a box with these sides, to the time t."""
-        modes = state.shape[1:]
-        pde = terms.Terms(self.model, lengths, state)
-        method = _Krogstad(pde, mean_grows=not self.model.has_energy)
-        state = pde.settled(state)
-        if not np.isfinite(state).all():
-            return Level(np.empty(0), np.zeros(len(modes)))
-        # A step that is accurate enough for two levels would leave its error out of their change.
-        halvings, least_halvings = 10 + level, 2 + level
-        tails, done, work = np.zeros(len(modes)), 0, 0.0
-        rest = pde.rest(state)
-        while done < 2**_FINEST and self.t:
-            work += state[0].size + _STEP_WORK
-            if work > MAX_WORK or halvings > _FINEST:
-                return Level(np.empty(0), np.zeros(len(modes)))
-            new, error = method.step(state, rest, self.t / 2**halvings, tol)
-            if not error <= 1:
-                halvings += 1
-                continue
-            state = new
-            rest = pde.rest(state)
-            done += 2 ** (_FINEST - halvings)
-            now = method.tails(state)
-            tails = np.maximum(tails, now)
-            if now.max() > _ROUGH and done > 2**_FINEST // 64:  # the data's own tail may decay
-                return Level(np.empty(0), tails)
-            can_double = done % 2 ** (_FINEST + 1 - halvings) == 0 and halvings > least_halvings
-            if can_double and error < 0.08:  # which leaves a margin when it grows eightfold
-                halvings -= 1
-        return Level(state, tails)
+    def _linearisation(self, modes: list[int]) -> Linearisation:
+        first = np.pi / np.array(self.box.lengths)
+        highest = first * modes
+        of_data = max((first * sampled.fine.shape).max() for sampled in self._sampled)
+        top = max(2 * of_data, _BEYOND * highest.max())
+        cut = highest[self._varies].min(initial=2 * top)
+        return Linearisation(self.model, first.min() ** 2, cut**2, top**2)
 
-    def _states(self, solve: Solve) -> Iterator[np.ndarray]:
-        modes, level = self._first_modes(), 0
-        while math.prod(modes) <= MAX_MODES and level < _LEVELS:
-            tol = _FIRST_TOL / _TOL_FACTOR**level
-            state, tails = solve(modes, tol)
-            if state.size:
-                yield state
-                level += 1
-            elif not tails.any():
+    def _levels(self, solve: Solve) -> Iterator[Level]:
+        modes, number, wasted = self._first_modes(), 0, 0.0
+        while math.prod(modes) <= MAX_MODES and number < _LEVELS and wasted < level.MAX_WORK / 2:
+            tol = level.FIRST_TOL / level.TOL_FACTOR**number
+            new = solve(modes, tol)
+            is_rough = np.maximum(new.tails, new.unseen) * self._varies > tol / 10
+            if new.state.size:
+                yield new
+                number += 1
+                wanted = self._wanted(new, tol)
+                if new.work > level.MAX_WORK / 2:  # the next takes twice the steps
+                    return
+            elif is_rough.any():
+                wasted += new.work
+                wanted = _halving(self._losses, modes, tol)
+            else:
                 return
-            rough = _GROWTH["rough" if state.size else "failed"]
-            grown = np.where(tails > tol / 10, rough, _GROWTH["smooth"]) * modes
-            modes = _fast(np.maximum(grown, self._halving_the_loss(modes, tol)))
+            rough = _GROWTH["rough" if new.state.size else "failed"]
+            modes = _fast(np.maximum(np.where(is_rough, rough, _GROWTH["smooth"]) * modes, wanted))
+
+    def _wanted(self, last: Level, tol: float) -> np.ndarray:
+        """The fewest modes for the next level, given what grows beyond those of the last."""
+        modes = list(last.state.shape[1:])
+        losses = [
+            (1.0, [cosines.beyond(squared, axis) for axis in range(len(modes))])
+            for squared in self._amplified(last.gains)
+        ]
+        result = np.maximum(
+            _halving(self._losses, modes, tol), _halving(losses, modes, tol, (_LINEAR / 2) ** 2)
+        )
+        if _unwitnessed(last) > tol / 100:
+            excess = last.gains.excess
+            wave = math.sqrt(last.gains.mu[np.argmax(excess > excess.max() - _HARMLESS_EXCESS / 2)])
+            needed = _GROWTH["failed"] * wave / np.pi * np.array(self.box.lengths)
+            result = np.maximum(result, np.minimum(needed, 2 * MAX_MODES) * self._varies)
+        return result
 
     def _first_modes(self) -> list[int]:
         lengths = np.array(self.box.lengths)
@@ -157,24 +174,23 @@ class Problem:
         roomy = np.maximum(least, _ROOM * held)
         return _fast(roomy if roomy.prod() < MAX_MODES / 4 else np.maximum(least, held))
 
-    def _halving_the_loss(self, modes: list[int], tol: float) -> np.ndarray:
-        """Along each axis, the fewest modes that lose half as much of the data as these do."""
-        result = np.array(modes)
-        for variation, losses in self._losses:
-            for axis, lost in enumerate(losses):
-                now = lost[min(modes[axis], len(lost) - 1)]
-                allowed = max(now / 2, (_NEGLIGIBLE * tol) ** 2 * variation)
-                result[axis] = max(result[axis], np.argmax(lost <= allowed))
-        return result
+    @cached_property
+    def _data(self) -> list[data.Data]:
+        u0, v0 = self.initial
+        return [u0, v0 if self.model.tau else _NO_DATUM]
 
     @cached_property
     def _sampled(self) -> list[sampling.Sampled]:
-        u0, v0 = self.initial
-        used = (u0, v0 if self.model.tau else _FIRST_GUESS)
-        return [sampling.sample(datum, self.box) for datum in used]
+        return [sampling.sample(datum, self.box) for datum in self._data]
 
     @cached_property
-    def _losses(self) -> list[tuple[float, list[np.ndarray]]]:
+    def _varies(self) -> np.ndarray:
+        """Along each axis, whether the data may vary, if only by less than round-off."""
+        names = [each.variables if isinstance(each, Expression) else "xyz" for each in self._data]
+        return np.array([any(x in each for each in names) for x in "xyz"[: self.box.dimension]])
+
+    @cached_property
+    def _losses(self) -> Losses:
         """For u₀ and v₀: the squared variation, and by axis what n modes lose of it.
 
         A mode of v acts on u through its Laplacian, until it has decayed or the time is up.
@@ -188,14 +204,33 @@ class Problem:
             result.append((squared.sum(), [cosines.beyond(squared, a) for a in range(u.ndim)]))
         return result
 
-    def _discarded(self, state: np.ndarray) -> list[np.ndarray]:
-        """The parts of the data for which the state has no modes."""
-        parts = [sampled.fine.copy() for sampled in self._sampled]
-        for part in parts:
-            part[tuple(map(slice, state.shape[1:]))] = 0
-        return parts
+    def _carried(self, gains: Gains, table: np.ndarray) -> list[np.ndarray]:
+        """The size of each mode of u₀ and of v₀, times its entry in this table of the gains."""
+        return [
+            gains.at(row, cosines.eigenvalues(self.box.lengths, each.fine.shape))
+            * np.abs(each.fine)
+            for row, each in zip(table, self._sampled, strict=True)
+        ]
 
-    def _surviving(self, parts: list[np.ndarray]) -> np.ndarray:
+    @np.errstate(over="ignore")
+    def _amplified(self, gains: Gains) -> list[np.ndarray]:
+        """For each mode of u₀ and of v₀, the largest share of a field that it becomes, squared."""
+        shares = self._carried(gains, np.nan_to_num(gains.peak, nan=np.finfo(float).max))
+        return [cosines.weights(each.shape) * np.minimum(each, 1) ** 2 for each in shares]
+
+    def _lost(self, of: Level) -> float:
+        """The largest share of a field that the data beyond a level's modes ever become."""
+        return math.sqrt(
+            sum(_discarded(each, of.state).sum() for each in self._amplified(of.gains))
+        )
+
+    def _surviving(self, of: Level) -> np.ndarray:
+        """The norms of what becomes, by time t, of the data for which a level has no modes."""
+        by_field = [self._carried(of.gains, row) for row in of.gains.final]
+        norms = [[self._norms(_discarded(part, of.state)) for part in each] for each in by_field]
+        return np.sum(norms, axis=1)
+
+    def _diffused(self, parts: list[np.ndarray]) -> np.ndarray:
         """The norms of what diffusion and decay leave, at time t, of parts of u₀ and v₀."""
         decay = 0.0 if self.model.g else self.model.alpha
         norms = []
@@ -209,54 +244,39 @@ class Problem:
         return [cosines.norm(series, self.box.lengths, order) for order in range(3)]
 
 
-class _Krogstad:
-    """Krogstad's exponential Runge–Kutta method of order 4, for ∂t w = rates·w + rest(w)."""
-
-    def __init__(self, pde: terms.Terms, mean_grows: bool) -> None:
-        """If the mean grows by a law of its own, its error counts against its own size."""
-        self._pde = pde
-        self._mean_grows = mean_grows
-        self._weights = cosines.weights(pde.mu.shape).ravel()
-        self._factors = lru_cache(3)(partial(_factors, pde.rates))
-
-    def step(
-        self, w: np.ndarray, rest: np.ndarray, k: float, tol: float
-    ) -> tuple[np.ndarray, float]:
-        """The next state, and its last term, which is O(k³), in units of the tolerance."""
-        half, h1, h2, _ = self._factors(k / 2)
-        full, f1, f2, f3 = self._factors(k)
-        middle = half * w + h1 * rest
-        euler = full * w + f1 * rest
-        d1 = self._pde.rest(middle) - rest
-        d2 = self._pde.rest(middle + 2 * h2 * d1) - rest
-        d3 = self._pde.rest(euler + 2 * f2 * d2) - rest
-        last = 4 * f3 * (d3 - d1 - d2)
-        new = self._pde.settled(euler + f2 * (2 * (d1 + d2) - d3) + last)
-        floor = cosines.ROUND_OFF / tol
-        if not self._mean_grows:
-            return new, self._share(last, new, floor) / tol
-        varying = self._share(last * (self._pde.mu > 0), new, floor)
-        return new, np.maximum(varying, self._share(last, new, floor=1)) / tol
-
-    def tails(self, state: np.ndarray) -> np.ndarray:
-        """For each axis, the share of the state in its highest modes."""
-        tails = (state * (wave > _TOP * wave.max()) for wave in self._pde.waves)
-        return np.array([self._share(tail, state, floor=1e-3) for tail in tails])
-
-    def _share(self, part: np.ndarray, whole: np.ndarray, floor: float) -> float:
-        """Relative to how the fields vary, which near rest is all that matters.
-
-        A variation counts as at least `floor` times its field's size.
-        """
-        variations = self._sizes(whole * (self._pde.mu > 0)) + floor * self._sizes(whole)
-        return np.max(self._sizes(part) / (variations + 1e-150))
-
-    def _sizes(self, state: np.ndarray) -> np.ndarray:
-        return np.sqrt((state**2).reshape(2, -1) @ self._weights)
+def _has_stalled(errors: list[float]) -> bool:
+    """Whether these relative errors no longer halve, or are small and have met their floor."""
+    if len(errors) > 1 and math.isclose(*errors[-2:], rel_tol=0.02) and 0 < errors[-1] < _SAME_PATH:
+        return True
+    return min(errors[-_PATIENCE:]) > min(errors[:-_PATIENCE], default=math.inf) / 2
 
 
-def _factors(rates: np.ndarray, k: float) -> list[np.ndarray]:
-    return [np.exp(k * rates), *(k * phi for phi in _phi(k * rates))]
+def _discarded(series: np.ndarray, state: np.ndarray) -> np.ndarray:
+    """The part of the series for which the state has no modes."""
+    part = series.copy()
+    part[tuple(map(slice, state.shape[1:]))] = 0
+    return part
+
+
+def _unwitnessed(of: Level) -> float:
+    """The share of a field that a harmonic beyond the modes may reach unnoticed.
+
+    It starts no larger than the tail. Unless it grows faster, the tail's change shows its effect.
+    """
+    seed = max(of.tails.max(), cosines.ROUND_OFF)
+    excess = of.gains.excess.max()
+    return 0.0 if excess <= _HARMLESS_EXCESS else seed * math.exp(excess)
+
+
+def _halving(losses: Losses, modes: list[int], tol: float, most: float = math.inf) -> np.ndarray:
+    """Along each axis, the fewest modes that lose half as much as these do, and at most `most`."""
+    result = np.array(modes)
+    for whole, by_axis in losses:
+        for axis, lost in enumerate(by_axis):
+            now = lost[min(modes[axis], len(lost) - 1)]
+            allowed = max(min(now / 2, most), (_NEGLIGIBLE * tol) ** 2 * whole)
+            result[axis] = max(result[axis], np.argmax(lost <= allowed))
+    return result
 
 
 def _fast(modes: np.ndarray) -> list[int]:
@@ -268,12 +288,3 @@ def _mirror_images(state: np.ndarray) -> list[int]:
     """Along each axis, the most equal parts of the grid on which the fields mirror each other."""
     _, *present = np.nonzero(state)
     return [math.gcd(n, *np.unique(each)) for n, each in zip(state.shape[1:], present, strict=True)]
-
-
-def _phi(z: np.ndarray) -> list[np.ndarray]:
-    """φ₁, φ₂ and φ₃, where φₙ(z) = Σ zʲ/(j + n)!. The recurrence cancels for small z."""
-    result, small = [special.exprel(z)], z > -0.5
-    for n in (2, 3):
-        result.append((result[-1] - 1 / math.factorial(n - 1)) / np.where(small, 1, z))
-        result[-1][small] = np.polyval(1 / special.factorial(np.arange(14, -1, -1) + n), z[small])
-    return result

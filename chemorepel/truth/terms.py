@@ -9,16 +9,20 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.sparse import linalg
 
+from chemorepel.problem.expressions import Tree
 from chemorepel.problem.model import Model
-from chemorepel.truth import cosines
+from chemorepel.truth import cosines, formulas
 
-_TINY = 1e-150  # at which a formula is taken where it has no value for a field below zero
-_SHIFT = 1e-7  # of v, relative to its size, for ∂g/∂v
 _SETTLED = 1e-13  # Newton's last change of v, relative to v
 _NOISE = 1e-10  # such a change, if it no longer falls, is round-off
 _INNER_TOL = 1e-6  # of the conjugate gradients within a Newton step
 _MOST_ITERATIONS = 100  # of either method
 _LEAST_DAMPING = 1e-12
+_LONG = 1e-3  # a change of v by more than this share is examined for poles of g
+_MAGNITUDES = 10 ** np.arange(-150, 150, 0.125)  # among which the first guess of v is sought
+_GUESS_POINTS = 256
+_OVERDAMPING = 3  # the most by which the linear part may exceed −∂g/∂v anywhere
+_NARROW = 0.2  # of all that a formula varies along a line: more in one gap is unresolved
 
 
 def rates(model: Model, mu: np.ndarray, decay: float) -> np.ndarray:
@@ -27,49 +31,105 @@ def rates(model: Model, mu: np.ndarray, decay: float) -> np.ndarray:
     return np.array([-model.d_u * mu, of_v])
 
 
+def values(state: np.ndarray) -> np.ndarray:
+    """Of u and of v, on the grid."""
+    return np.array([cosines.values(series) for series in state])
+
+
 class Terms:
-    """The terms of the PDE, for states with as many modes as `start`.
+    """The terms of the PDE, for states with these modes.
 
     Attributes
     ----------
-    rates
-        The linear part. For a formula g it holds the mean of ∂g/∂v at the start, which is what
-        makes a small τ stiff.
+    decay
+        The part of −∂g/∂v that is in the rates. It is what makes a small τ stiff.
+    has_features
+        Whether f or g may do something between two samples that neither shows.
+    corrections
+        How many linear systems Newton's method has solved for v.
     """
 
-    def __init__(self, model: Model, lengths: Sequence[float], start: np.ndarray) -> None:
-        self._model = model
-        self.waves = cosines.waves(lengths, start.shape[1:])
-        self.mu = cosines.eigenvalues(lengths, start.shape[1:])
-        self._decay = model.alpha
-        if model.g:
-            self._decay = float(self._decay_rates(*map(cosines.values, start)).mean())
-        self.rates = rates(model, self.mu, self._decay)
-        self._last_signal = cosines.values(start[1])  # Newton's first guess
+    def __init__(self, model: Model, lengths: Sequence[float], modes: Sequence[int]) -> None:
+        self.model = model
+        self.waves = cosines.waves(lengths, modes)
+        self.mu = cosines.eigenvalues(lengths, modes)
+        self.decay = 0.0 if model.g else model.alpha
+        self._trees = {
+            field: term.tree
+            for field, term in enumerate((model.f, model.g))
+            if term and not formulas.is_plain(term.tree)
+        }
+        self.has_features = bool(self._trees)
+        self.corrections = 0
+        self._last_signal: np.ndarray | None = None  # Newton's first guess
+
+    def rates(self, decay: float) -> np.ndarray:
+        """The linear part."""
+        return rates(self.model, self.mu, decay)
+
+    def renew_decay(self, fields: np.ndarray, k: float) -> bool:
+        """Fit `decay` to these values, if a step k would notice; and say whether it has changed.
+
+        A decay that is far too large would freeze v, and no estimate of the error would show it.
+        """
+        if not self.model.g:
+            return False
+        local = self._decay_rates(*fields)
+        fit = min(local.mean(), _OVERDAMPING * local.min()) if self.model.tau else local.mean()
+        if abs(fit - self.decay) <= 0.1 * max(self.model.tau / k, fit):
+            return False
+        self.decay = float(fit)
+        return True
+
+    def passed(self, old: np.ndarray, new: np.ndarray, k: float, tol: float) -> np.ndarray:
+        """By field, what features between these values may add in a step k, over the tolerance.
+
+        That is O(k³) for a smooth formula. Where v follows g at once it is O(k²), and counts
+        against tol to the power 2/3.
+        """
+        result = np.zeros(2)
+        inertias = 1, self.model.tau + k * self.decay / tol ** (1 / 3)
+        for field, tree in self._trees.items():
+            uneven, _ = _uneven(tree, old, new)
+            result[field] = k * uneven.mean() / inertias[field] / tol if uneven.any() else 0
+        return result
+
+    def between(self, fields: np.ndarray, time: float) -> np.ndarray:
+        """By field, what features between the points of the grid may add in this time."""
+        result = np.zeros(2)
+        inertias = 1, self.model.tau + time * self.decay
+        for field, tree in self._trees.items():
+            for axis in np.flatnonzero(np.array(self.mu.shape) > 1):
+                lines = np.moveaxis(fields, axis + 1, 1)
+                uneven, spread = _uneven(tree, lines[:, :-1], lines[:, 1:])
+                narrow = np.where(uneven >= _NARROW * spread.sum(axis=0), uneven, 0)
+                result[field] += time * narrow.mean() / inertias[field] if narrow.any() else 0
+        return result
 
     def rest(self, state: np.ndarray) -> np.ndarray:
         """χ∇·(u∇v) + f, and what the rates leave of g/τ."""
-        model = self._model
+        model = self.model
         state = self.settled(state)
-        u, drift = cosines.values(state[0]), np.zeros_like(state[0])
+        u, of_u = cosines.values(state[0]), np.zeros_like(state[0])
         for axis, wave in enumerate(self.waves):
-            flux = u * cosines.values(-wave * state[1], sine=axis)
-            drift += wave * cosines.coefficients(flux, sine=axis)
-        of_u = model.chi * drift
+            if model.chi and wave.size > 1:
+                flux = u * cosines.values(-wave * state[1], sine=axis)
+                of_u += model.chi * wave * cosines.coefficients(flux, sine=axis)
+        if not model.has_energy:
+            v = cosines.values(state[1])
         if model.f:
-            of_u += cosines.coefficients(_extended(model.growth, u, cosines.values(state[1])))
+            of_u += cosines.coefficients(_extended(model.growth, u, v))
         if model.tau == 0:
             return np.array([of_u, np.zeros_like(of_u)])
         if model.g:
-            v = cosines.values(state[1])
-            source = _extended(model.reaction, u, v) + self._decay * v
+            source = _extended(model.reaction, u, v) + self.decay * v
         else:
             source = model.production(u)
         return np.array([of_u, cosines.coefficients(source) / model.tau])
 
     def settled(self, state: np.ndarray) -> np.ndarray:
         """For τ = 0, the state with the v that solves −d_v Δv = g(u,v); NaN if none is found."""
-        model = self._model
+        model = self.model
         if model.tau:
             return state
         u = cosines.values(state[0])
@@ -80,7 +140,7 @@ class Terms:
 
     def _signal(self, u: np.ndarray) -> np.ndarray:
         """By Newton's method. A step is halved until the next one would be shorter."""
-        v = self._last_signal
+        v = self._first_signal(u) if self._last_signal is None else self._last_signal
         for _ in range(_MOST_ITERATIONS):
             decay = self._decay_rates(u, v)
             step = self._correction(u, v, decay)
@@ -88,7 +148,9 @@ class Terms:
             if length <= _SETTLED * size:
                 break
             damping = 1.0
-            while not np.linalg.norm(self._correction(u, v + damping * step, decay)) < length:
+            while (
+                damping * length > _LONG * size and self._meets_a_pole(u, v, v + damping * step)
+            ) or not np.linalg.norm(self._correction(u, v + damping * step, decay)) < length:
                 damping /= 2
                 if length <= _NOISE * size:
                     return v
@@ -100,10 +162,38 @@ class Terms:
         self._last_signal = v
         return v
 
+    def _first_signal(self, u: np.ndarray) -> np.ndarray:
+        """The constant v, of whatever magnitude, at which the mean of g falls through 0.
+
+        One below zero is taken only if there is none above. NaN if there are several, since the
+        PDE then does not say which is meant.
+        """
+        some = np.sort(u.ravel())[:: max(1, u.size // _GUESS_POINTS)]
+        for sign in (1, -1):
+            trials = sign * np.r_[0, _MAGNITUDES]
+            grid = np.meshgrid(some, trials)
+            signs = sign * np.sign(_extended(self.model.reaction, *grid).mean(axis=1))
+            signs[0] = signs[0] or 1  # so that a fall may start at 0
+            known = np.flatnonzero(np.abs(signs) == 1)
+            falls = known[:-1][np.diff(signs[known]) < 0]
+            if len(falls) > 1 and sign > 0:
+                break
+            if len(falls):
+                return np.full_like(u, trials[falls[0]])
+        return np.full_like(u, np.nan)
+
+    def _meets_a_pole(self, u: np.ndarray, v: np.ndarray, w: np.ndarray) -> bool:
+        if 1 not in self._trees:
+            return False
+        return bool(
+            np.isinf(formulas.spread(self._trees[1], np.array([u, v]), np.array([u, w]))).any()
+        )
+
     def _correction(self, u: np.ndarray, v: np.ndarray, decay: np.ndarray) -> np.ndarray:
         """The w with (−d_v Δ + decay) w = d_v Δv + g(u,v), by conjugate gradients."""
-        diffusion = self._model.d_v * self.mu
-        residual = _extended(self._model.reaction, u, v) - _by_mode(diffusion, v)
+        self.corrections += 1
+        diffusion = self.model.d_v * self.mu
+        residual = _extended(self.model.reaction, u, v) - _by_mode(diffusion, v)
         if not np.isfinite(np.linalg.norm(residual)):
             return np.full_like(v, np.nan)
 
@@ -123,9 +213,21 @@ class Terms:
 
     def _decay_rates(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """−∂g/∂v, where that is positive."""
-        shift = _SHIFT * (np.abs(v).max() or 1.0)
-        below, above = (_extended(self._model.reaction, u, w) for w in (v, v + shift))
-        return np.fmax((below - above) / shift, 0)
+        assert self.model.g
+        return np.maximum(-formulas.slope(self.model.g.tree, "v", u, v), 0)
+
+
+def _uneven(tree: Tree, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How unevenly a formula's spread between two values falls on two parts; and the spread.
+
+    For a smooth formula that is of second order in the distance. A feature adds about its height,
+    wherever it lies and however narrow it is, since the parts are unequal.
+    """
+    inner = first + (second - first) / 3
+    starts, ends = np.stack([first, first, inner], 1), np.stack([second, inner, second], 1)
+    whole, third, remainder = formulas.spread(tree, starts, ends)
+    uneven = np.maximum(np.abs(whole - 3 * third), np.abs(whole - 1.5 * remainder))
+    return np.where(np.isinf(whole), np.inf, uneven), whole
 
 
 def _by_mode(factors: np.ndarray, samples: np.ndarray) -> np.ndarray:
@@ -137,7 +239,11 @@ def _by_mode(factors: np.ndarray, samples: np.ndarray) -> np.ndarray:
 def _extended(term: Callable[..., np.ndarray], u: np.ndarray, v: np.ndarray) -> np.ndarray:
     """A formula such as √u, also where a series dips below the zero that its function touches."""
     result = term(u, v)
-    undefined = ~np.isfinite(result)
-    if undefined.any():
-        result[undefined] = term(np.maximum(u[undefined], _TINY), np.maximum(v[undefined], _TINY))
+    for raised in ([0], [1], [0, 1]):
+        undefined = ~np.isfinite(result)
+        if not undefined.any():
+            break
+        fields = np.array([u[undefined], v[undefined]])
+        fields[raised] = np.maximum(fields[raised], cosines.UNDERFLOW)
+        result[undefined] = term(*fields)
     return result

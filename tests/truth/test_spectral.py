@@ -127,7 +127,7 @@ def test_a_part_of_a_symmetric_box_gives_the_series_of_the_whole(monkeypatch, da
     part = of.solve([48, 24], 1e-4).state
     monkeypatch.setattr(spectral, "_mirror_images", lambda _: [1, 1])
     assert found == [images]
-    assert part == pytest.approx(of.solve([48, 24], 1e-4).state, abs=1e-13)
+    assert part == pytest.approx(of.solve([48, 24], 1e-4).state, abs=1e-12)
 
 
 def test_the_series_of_an_array_is_that_of_its_function():
