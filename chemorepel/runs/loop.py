@@ -69,6 +69,8 @@ class Simulation:
 
     Attributes
     ----------
+    initial
+        The state at step 0.
     at
         Where the run is. `rows` goes on from there.
     failure
@@ -128,7 +130,7 @@ class Simulation:
             self._projection = Projection(d.parts["u"], d.u.own_mass, d.method.krylov, d.ranks)
         self._stepper = self._new_stepper()
         self._first = self._step_0(data)
-        initial = self._first.end
+        self.initial = initial = self._first.end
         d.set(initial)
         d.set(initial, old=True)
         self.control = self._control(initial)
@@ -308,7 +310,7 @@ class Simulation:
         Nothing is measured, and the run stays where it is. `disturb` acts after each step.
         """
         given, stepper = self.parameters.times, self._new_stepper()
-        state = self._first.end
+        state = self.initial
         previous = state if self.d.has_two_old_levels else None
         try:
             yield state
@@ -367,7 +369,7 @@ class Simulation:
 
     def _singularity(self) -> str:
         """Why no shorter step would be solved either, if a formula is the cause."""
-        found = self._kinetics and self._kinetics.singularity(self.at.state, self._first.end)
+        found = self._kinetics and self._kinetics.singularity(self.at.state, self.initial)
         if not found:
             return ""
         return f"{found}, so raise the data, or shift the formula, as in ln(u + 1e-12)"

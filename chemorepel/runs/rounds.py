@@ -17,6 +17,7 @@ from chemorepel.meshes.domains import Box, FiredrakeMesh, Refined
 from chemorepel.problem.linearised import may_be_unstable
 from chemorepel.problem.model import FIELDS
 from chemorepel.refining import piecewise, unseen
+from chemorepel.refining.disturbance import Disturbance
 from chemorepel.refining.needs import Needs
 from chemorepel.refining.piecewise import Overlay, Piecewise
 from chemorepel.refining.search import Course, Goal, Plan, Round, Search
@@ -233,7 +234,7 @@ class Rounds:
             for name in FIELDS
         ]
         gaps, parting = np.zeros(len(check.u.cells)), math.inf
-        for step, state in enumerate(other.replay(times)):
+        for step, state in enumerate(other.replay(times, Disturbance(other.d, other.initial))):
             if step not in frames:
                 continue
             frame, allowed = frames[step]

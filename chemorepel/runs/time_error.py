@@ -1,21 +1,19 @@
 """The final error of adaptive steps, from a second solution with half of each step.
 
 The steps keep each local error small. What becomes of those errors depends on the problem, and
-only a second solution shows it. That one is also disturbed by as much as round-off disturbs the
-first, so that a result which hangs on the last digits is not taken for true.
+only a second solution shows it.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from chemorepel.discrete.discretisation import Discretisation
-from chemorepel.measures.round_off import NODAL
 from chemorepel.problem.linearised import may_be_unstable
 from chemorepel.problem.model import FIELDS
+from chemorepel.refining.disturbance import Disturbance
 from chemorepel.refining.trace import Trace
 from chemorepel.runs.loop import Simulation
 from chemorepel.runs.parameters import SOLVER_NOISE
@@ -25,7 +23,6 @@ from chemorepel.stepping.tableaux import TABLEAUX
 
 _MOST_OVER_EXPECTED = 2  # the estimate, for no warning
 _MOST_ADDED_UP = 7  # times the expected error: a sum of local errors that needs no second solution
-_LOST = 1e-10 * LEAST_SIZE_WITH_FORMULA  # of a field's first size: the steps follow it no further
 
 
 class TimeError(NamedTuple):
@@ -79,7 +76,7 @@ def _second_solution(
     halves = np.interp(np.arange(2 * len(times) - 1) / 2, np.arange(len(times)), times)
     pairs = trace.with_allowed_gaps(_MOST_OVER_EXPECTED * expected)
     frames = {2 * frame.step: (frame, allowed) for frame, allowed in pairs}
-    for step, state in enumerate(simulation.replay(halves, _round_off(d, trace))):
+    for step, state in enumerate(simulation.replay(halves, Disturbance(d, simulation.initial))):
         if step in frames:
             frame, allowed = frames[step]
             gaps = [d.ranks.max(np.abs(state[d.parts[n]] - frame.values[n])) for n in FIELDS]
@@ -88,26 +85,6 @@ def _second_solution(
     if step + 1 < len(halves):
         return None, f"steps of half the length are unsolved after t = {halves[step]:.4g}"
     return state, ""
-
-
-def _round_off(d: Discretisation, trace: Trace) -> Callable[[np.ndarray], np.ndarray]:
-    """A disturbance of the fields that have moved. It keeps constant data constant."""
-    first, random = trace.frames[0], np.random.default_rng(0)
-    is_flat = all(Norm(d, name).largest(first.values[name][None]).flat for name in FIELDS)
-    at_nodes = np.random.default_rng(1 + d.ranks.comm.rank)
-
-    def disturb(state: np.ndarray) -> np.ndarray:
-        state = state.copy()
-        for name, bounds in zip(FIELDS, first.bounds, strict=True):
-            values = state[d.parts[name]]
-            if d.ranks.max(np.abs(values - first.values[name])):
-                signs = random.uniform(-1, 1) if is_flat else at_nodes.uniform(-1, 1, len(values))
-                values *= 1 + NODAL * signs
-                if d.ranks.max(np.abs(values)) < _LOST * bounds[1]:
-                    values += _LOST * bounds[1]
-        return state
-
-    return disturb
 
 
 def _distance(d: Discretisation, trace: Trace, second: np.ndarray, noise: float) -> float:

@@ -3,6 +3,7 @@
 import pytest
 
 from chemorepel import simulate
+from chemorepel.refining import search
 
 pytestmark = [
     pytest.mark.slow,
@@ -45,7 +46,8 @@ def test_what_misleads_two_coarse_meshes_alike(name):
     assert run.history["mass"].iloc[-1] == pytest.approx(fine.history["mass"].iloc[-1], rel=0.015)
 
 
-def test_a_pattern_that_grows_from_round_off_is_not_known():
+def test_a_pattern_that_grows_from_round_off_is_not_known(monkeypatch):
+    monkeypatch.setattr(search, "_PATIENCE", 2)  # which saves the two finest checks
     options = {"u0": "1 + 1e-15*cos(3*pi*x)", "chi": -0.1, "d_u": 0.005, "d_v": 0.005, "power": 1}
     with pytest.warns(UserWarning, match="lead to different solutions .* is not known"):
         run = simulate("uv-sg", **LOGISTIC | options, k=0.15, steps=80, space_tol=0.05)
