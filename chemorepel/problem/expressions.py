@@ -45,6 +45,7 @@ _NUMPY = {
     "min_value": np.minimum, "max_value": np.maximum,
     "conditional": np.where,
 }  # fmt: skip
+OPERATIONS: dict[str, Any] = _ARITHMETIC | _COMPARISONS | _NUMPY  # of a tree, on arrays
 # What users write -> the operation, under its name in UFL.
 _SAME_NAME = "abs noise sin cos tan asin acos atan atan2 sinh cosh tanh exp ln sqrt sign".split()
 _FUNCTIONS = {name: name for name in _SAME_NAME} | {
@@ -269,9 +270,8 @@ def _node(operation: str, *operands: Tree) -> Tree:
     """A branch of the tree; constants are folded in floating point, so none can grow huge."""
     if not all(isinstance(operand, float) for operand in operands):
         return (operation, *operands)
-    function: Any = (_ARITHMETIC | _COMPARISONS | _NUMPY)[operation]
     with np.errstate(all="ignore"):
-        return _finite(float(function(*np.array(operands))))
+        return _finite(float(OPERATIONS[operation](*np.array(operands))))
 
 
 def _finite(value: float) -> float:

@@ -9,8 +9,8 @@ import numpy as np
 
 from chemorepel.problem.model import Model
 from chemorepel.truth import cosines, terms
+from chemorepel.truth.gains import Gains, Linearisation
 from chemorepel.truth.krogstad import Krogstad
-from chemorepel.truth.linearised import Gains, Linearisation
 
 MAX_WORK = 4e8  # of one solve: its modes times its steps
 FIRST_TOL, TOL_FACTOR = 1e-3, 8  # the local error is O(k³), so each level halves the steps

@@ -20,8 +20,8 @@ from chemorepel.problem.model import FIELDS
 from chemorepel.runtime import files
 from chemorepel.runtime.aliases import Comm
 from chemorepel.truth import cosines, errors, spectral
+from chemorepel.truth.gains import Gains
 from chemorepel.truth.level import Level
-from chemorepel.truth.linearised import Gains
 
 _SHARE = 0.02  # of a reported error, that the reference's own may be
 _ROUND_OFF = 1e-13  # of the norm of u: the least error that the reference states

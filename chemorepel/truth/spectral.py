@@ -25,8 +25,8 @@ from chemorepel.problem import data
 from chemorepel.problem.expressions import Expression, parse
 from chemorepel.problem.model import Model
 from chemorepel.truth import cosines, level, sampling, terms
+from chemorepel.truth.gains import Gains, Linearisation
 from chemorepel.truth.level import Level
-from chemorepel.truth.linearised import Gains, Linearisation
 
 MAX_MODES = 2**21
 _LEVELS = 13  # which takes the tolerance to round-off

@@ -9,9 +9,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.sparse import linalg
 
+from chemorepel.problem import calculus
 from chemorepel.problem.expressions import Tree
 from chemorepel.problem.model import Model
-from chemorepel.truth import cosines, formulas
+from chemorepel.truth import cosines, intervals
 
 _SETTLED = 1e-13  # Newton's last change of v, relative to v
 _NOISE = 1e-10  # such a change, if it no longer falls, is round-off
@@ -57,8 +58,9 @@ class Terms:
         self._trees = {
             field: term.tree
             for field, term in enumerate((model.f, model.g))
-            if term and not formulas.is_plain(term.tree)
+            if term and not intervals.is_plain(term.tree)
         }
+        self._g_v = model.g and calculus.derivative(model.g, "v")
         self.has_features = bool(self._trees)
         self.corrections = 0
         self._last_signal: np.ndarray | None = None  # Newton's first guess
@@ -186,7 +188,7 @@ class Terms:
         if 1 not in self._trees:
             return False
         return bool(
-            np.isinf(formulas.spread(self._trees[1], np.array([u, v]), np.array([u, w]))).any()
+            np.isinf(intervals.spread(self._trees[1], np.array([u, v]), np.array([u, w]))).any()
         )
 
     def _correction(self, u: np.ndarray, v: np.ndarray, decay: np.ndarray) -> np.ndarray:
@@ -211,10 +213,12 @@ class Terms:
         )
         return result.reshape(v.shape)
 
+    @np.errstate(all="ignore")
     def _decay_rates(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """−∂g/∂v, where that is positive."""
-        assert self.model.g
-        return np.maximum(-formulas.slope(self.model.g.tree, "v", u, v), 0)
+        assert self._g_v
+        slopes = self._g_v.at(u=u, v=v) + np.zeros_like(v)
+        return np.maximum(-np.where(np.isfinite(slopes), slopes, 0), 0)
 
 
 def _uneven(tree: Tree, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -225,7 +229,7 @@ def _uneven(tree: Tree, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarr
     """
     inner = first + (second - first) / 3
     starts, ends = np.stack([first, first, inner], 1), np.stack([second, inner, second], 1)
-    whole, third, remainder = formulas.spread(tree, starts, ends)
+    whole, third, remainder = intervals.spread(tree, starts, ends)
     uneven = np.maximum(np.abs(whole - 3 * third), np.abs(whole - 1.5 * remainder))
     return np.where(np.isinf(whole), np.inf, uneven), whole
 

@@ -9,7 +9,7 @@ from scipy.linalg import expm
 
 from chemorepel.problem.expressions import parse
 from chemorepel.runs.parameters import resolve
-from chemorepel.truth import formulas, level, spectral
+from chemorepel.truth import intervals, level, spectral
 
 CLOCK = {"u0": 1, "v0": 0, "reaction": "1"}  # v is the time
 TURING = {"chi": -3e-4, "d_u": 3e-5, "d_v": 3e-5, "power": 1, "growth": "u*(1-u)"}
@@ -124,14 +124,10 @@ def test_a_low_peak_that_no_grid_meets_leaves_no_estimate():
         "abs(u - v) + max(u, 1)*min(v, exp(-u))",
     ],
 )
-def test_the_slopes_and_the_spread_of_a_formula(text):
+def test_the_spread_of_a_formula(text):
     formula = parse(text, "uv")
     first, second = np.random.default_rng(0).uniform(0.2, 2, (2, 2, 50))
-    for name, shift in zip("uv", 1e-6 * np.eye(2)[..., None], strict=True):
-        above, below = (formula.at(u=u, v=v) for u, v in (first + shift, first - shift))
-        found = formulas.slope(formula.tree, name, *first)
-        assert found == pytest.approx((above - below) / 2e-6, rel=1e-5, abs=1e-7)
     u, v = np.moveaxis(np.linspace(first, second, 500), 1, 0)
     true = np.ptp(formula.at(u=u, v=v), axis=0)
-    assert (true <= formulas.spread(formula.tree, first, second) + 1e-12).all()
-    assert formulas.spread(formula.tree, first, first + 1e-9).max() < 1e-5
+    assert (true <= intervals.spread(formula.tree, first, second) + 1e-12).all()
+    assert intervals.spread(formula.tree, first, first + 1e-9).max() < 1e-5

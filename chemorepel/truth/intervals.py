@@ -1,43 +1,14 @@
-"""What the tree of a formula in u and v tells beyond its values: its slopes and its bounds.
+"""Bounds on a formula in u and v, by interval arithmetic, for which no feature is too narrow."""
 
-Neither needs a shift or a sample, so neither depends on the units, and no feature is too narrow.
-"""
-
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from chemorepel.problem.expressions import Tree
+from chemorepel.problem.expressions import OPERATIONS, Tree
 
 Interval = tuple[Any, Any]  # the lower and the upper bounds, as numbers or arrays
 
 _LOW_DEGREE = 4
-# Each operation, and its derivatives by its operands, given its value y and the operands.
-_RULES: dict[str, tuple[Callable[..., Any], Callable[..., tuple[Any, ...]]]] = {
-    "+": (np.add, lambda y, a, b: (1, 1)),
-    "-": (np.subtract, lambda y, a, b: (1, -1)),
-    "*": (np.multiply, lambda y, a, b: (b, a)),
-    "/": (np.divide, lambda y, a, b: (np.divide(1, b), -y / b)),
-    "^": (np.power, lambda y, a, b: (b * np.power(a, b - 1), y * np.log(a))),
-    "min_value": (np.minimum, lambda y, a, b: (a <= b, a > b)),
-    "max_value": (np.maximum, lambda y, a, b: (a >= b, a < b)),
-    "atan2": (np.arctan2, lambda y, a, b: (b / (a**2 + b**2), -a / (a**2 + b**2))),
-    "negative": (np.negative, lambda y, a: (-1,)),
-    "abs": (np.abs, lambda y, a: (np.sign(a),)),
-    "sqrt": (np.sqrt, lambda y, a: (0.5 / y,)),
-    "exp": (np.exp, lambda y, a: (y,)),
-    "ln": (np.log, lambda y, a: (1 / a,)),
-    "sin": (np.sin, lambda y, a: (np.cos(a),)),
-    "cos": (np.cos, lambda y, a: (-np.sin(a),)),
-    "tan": (np.tan, lambda y, a: (1 + y**2,)),
-    "asin": (np.arcsin, lambda y, a: (1 / np.cos(y),)),
-    "acos": (np.arccos, lambda y, a: (-1 / np.sin(y),)),
-    "atan": (np.arctan, lambda y, a: (1 / (1 + a**2),)),
-    "sinh": (np.sinh, lambda y, a: (np.cosh(a),)),
-    "cosh": (np.cosh, lambda y, a: (np.sinh(a),)),
-    "tanh": (np.tanh, lambda y, a: (1 - y**2,)),
-}
 
 
 def is_plain(tree: Tree) -> bool:
@@ -53,28 +24,6 @@ def is_plain(tree: Tree) -> bool:
 
 
 @np.errstate(all="ignore")
-def slope(tree: Tree, name: str, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-    """The derivative by the field of this name, and 0 where it has none."""
-
-    def visit(node: Tree) -> tuple[Any, Any]:
-        """The value and the derivative, which is None if the field does not occur."""
-        if not isinstance(node, tuple):
-            return {"u": u, "v": v}.get(str(node), node), 1.0 if node == name else None
-        operation, partials = _RULES[node[0]]
-        values, inner = zip(*map(visit, node[1:]), strict=True)
-        value = operation(*values)
-        if all(each is None for each in inner):
-            return value, None
-        pairs = zip(partials(value, *values), inner, strict=True)
-        return value, sum(outer * each for outer, each in pairs if each is not None)
-
-    result = visit(tree)[1]
-    if result is None:
-        return np.zeros_like(u)
-    return np.where(np.isfinite(result), result, np.zeros_like(u))
-
-
-@np.errstate(all="ignore")
 def spread(tree: Tree, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """A bound on how far the formula varies between two values of (u, v); infinite at a pole.
 
@@ -86,7 +35,7 @@ def spread(tree: Tree, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     def visit(node: Tree) -> Interval:
         if isinstance(node, tuple):
             return _bounds(node[0], *map(visit, node[1:]))
-        return fields[node] if isinstance(node, str) else (node, node)
+        return fields[node] if isinstance(node, str) else (np.float64(node),) * 2
 
     low, high = visit(tree)
     width = high - low + np.zeros_like(lower[0])
@@ -95,7 +44,7 @@ def spread(tree: Tree, first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def _bounds(name: str, a: Interval, b: Interval | None = None) -> Interval:
     """Of an operation: its values at the ends, and at the extrema and poles between them."""
-    operation = _RULES[name][0]
+    operation = OPERATIONS[name]
     is_whole = b is not None and isinstance(b[0], float) and b[0] % 1 == 0
     if name in ("sqrt", "ln") or (name == "^" and not is_whole):
         a = np.maximum(a[0], np.finfo(float).tiny), np.maximum(a[1], np.finfo(float).tiny)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chemorepel.problem.linearised import Linearised
 from chemorepel.problem.model import Model
-from chemorepel.truth import formulas
 
 _LEVELS = 12  # of each field, that have a probe
 _RATIO = 1.1  # of neighbouring eigenvalues on the ladder
@@ -58,7 +58,7 @@ class Linearisation:
     """
 
     def __init__(self, model: Model, lowest: float, cut: float, highest: float) -> None:
-        self._model = model
+        self._model, self._slopes = model, Linearised(model).slopes
         count = math.ceil(math.log(highest / lowest, _RATIO)) + 1
         self._mu = np.r_[0, lowest * _RATIO ** np.arange(count)]
         self._cut = int(np.searchsorted(self._mu, cut, side="right")) - 1
@@ -73,16 +73,7 @@ class Linearisation:
         """∂f/∂u, ∂f/∂v, ∂g/∂u, ∂g/∂v and χu at the probes, from the values of u and v."""
         model, flat = self._model, fields.reshape(2, -1)
         u, v = flat[:, np.r_[_probes(flat[0]), _probes(flat[1])]]
-        result = np.zeros((5, len(u)))
-        if model.f:
-            result[:2] = [formulas.slope(model.f.tree, name, u, v) for name in "uv"]
-        if model.g:
-            result[2:4] = [formulas.slope(model.g.tree, name, u, v) for name in "uv"]
-        else:
-            result[2] = np.where(u > 0, model.power * model.production(u) / u, 0)
-            result[3] = -model.alpha
-        result[4] = model.chi * np.maximum(u, 0)
-        return result
+        return np.array([*self._slopes(u, v), model.chi * np.maximum(u, 0)])
 
     def fastest(self, coefficients: np.ndarray) -> float:
         """The largest rate of growth among the modes of the solution."""
