@@ -89,3 +89,20 @@ def test_the_wheel_holds_everything_and_finds_its_studies(root, python):
         "print(catalogue.FOLDER, len(plan.load('corner', True).jobs))"
     )
     assert python("-c", script)[1].endswith("site/chemorepel/studies 25\n")
+
+
+def test_firedrakes_internals_are_used_in_one_module():
+    internal = re.compile(
+        r"_node_map\b|dof_dset|node_set|cell_set|local_facet_dat|finat_element|cell_closure"
+        r"|parloops|plex_from_cell_list|increment_dat_version"
+    )
+    users = [path.name for _, path in modules() if internal.search(path.read_text())]
+    assert users == ["internals.py"]
+
+
+def test_another_release_of_firedrake_gets_one_sentence(write, python):
+    write("firedrake-2027.4.0.dist-info/METADATA", "Name: firedrake\nVersion: 2027.4.0\n")
+    status, _, err = python("-m", "chemorepel", "run", "--scheme", "uv")
+    assert status == 2
+    assert err.startswith("chemorepel: error: chemorepel needs Firedrake 2026.10")
+    assert err.count("\n") == 1

@@ -8,6 +8,7 @@ from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.unknown import Unknown
 from chemorepel.meshes.array_data import GridData, VertexData
 from chemorepel.problem import data
+from chemorepel.runtime import internals
 from chemorepel.runtime.aliases import Expr, Function, Measure, Space
 from chemorepel.runtime.backend import fd
 from chemorepel.runtime.errors import InputError, about
@@ -140,7 +141,7 @@ def _fits(function: Function, space: Space) -> bool:
 def _layout(space: Space) -> list[np.ndarray]:
     """The nodes of each cell, its vertices, and where those lie."""
     x = space.mesh().coordinates
-    return [space.cell_node_map().values, x.cell_node_map().values, x.dat.data_ro]
+    return [internals.cell_nodes(space), internals.cell_nodes(x.function_space()), x.dat.data_ro]
 
 
 def _on_mesh(given: Expr, space: Space) -> Expr:

@@ -13,6 +13,7 @@ import numpy as np
 from chemorepel.meshes.array_data import GridData, VertexData
 from chemorepel.problem import data
 from chemorepel.problem.expressions import Expression
+from chemorepel.runtime import internals
 from chemorepel.runtime.aliases import Function, Mesh, Space
 from chemorepel.runtime.backend import FIAT, fd
 from chemorepel.runtime.errors import InputError
@@ -25,7 +26,7 @@ _Result = TypeVar("_Result")
 def cellwise_projection(given: data.Data, mesh: Mesh, degree: int, quadrature: int) -> Function:
     """The function with the data's moments up to `degree`, by a rule of degree `quadrature`."""
     space = fd.FunctionSpace(mesh, "DG", degree, variant="equispaced" if degree < 5 else "spectral")
-    element = space.finat_element.fiat_equivalent
+    element = internals.scalar_element(space)
     rule = FIAT.create_quadrature(element.get_reference_element(), quadrature)
     corners = cell_corners(mesh)
     parts = _parts(given, corners, len(rule.get_weights()))
@@ -57,7 +58,7 @@ def cellwise_projection(given: data.Data, mesh: Mesh, degree: int, quadrature: i
     if isinstance(given, GridData):
         coefficients = _with_exact_masses(given, mesh, coefficients, means)
     result = fd.Function(space)
-    result.dat.data_wo[space.cell_node_map().values] = coefficients
+    result.dat.data_wo[internals.cell_nodes(space)] = coefficients
     return result
 
 
@@ -65,20 +66,18 @@ def from_vertices(given: VertexData, mesh: Mesh) -> Function:
     """The data on the file's mesh, or on a refinement of it. They are linear on every cell."""
     space = fd.FunctionSpace(mesh, "DG", 1, variant="equispaced")
     result = fd.Function(space)
-    result.dat.data_wo[space.cell_node_map().values] = given.on_cells(cell_corners(mesh))
+    result.dat.data_wo[internals.cell_nodes(space)] = given.on_cells(cell_corners(mesh))
     return result
 
 
 def at_nodes(given: VertexData, space: Space) -> np.ndarray:
     """The values of `from_vertices` at this rank's nodes of a scalar space."""
-    nodes = space.finat_element.fiat_equivalent.dual_basis()
+    nodes = internals.scalar_element(space).dual_basis()
     points = np.array([next(iter(node.get_point_dict())) for node in nodes])
     barycentric = np.column_stack([1 - points.sum(axis=1), points])
-    values = np.zeros(space.node_set.total_size)
-    values[space.cell_node_map().values] = (
-        given.on_cells(cell_corners(space.mesh())) @ barycentric.T
-    )
-    return values[: space.node_set.size]
+    values = np.zeros(internals.node_count(space, with_halo=True))
+    values[internals.cell_nodes(space)] = given.on_cells(cell_corners(space.mesh())) @ barycentric.T
+    return values[: internals.node_count(space)]
 
 
 def on_all_ranks(mesh: Mesh, function: Callable[..., _Result], *arguments: object) -> _Result:
@@ -96,7 +95,7 @@ def on_all_ranks(mesh: Mesh, function: Callable[..., _Result], *arguments: objec
 def cell_corners(mesh: Mesh) -> np.ndarray:
     """The vertices of this rank's cells. The axes run over cells, corners and coordinates."""
     vertices = np.reshape(mesh.coordinates.dat.data_ro_with_halos, (-1, mesh.topological_dimension))
-    return vertices[mesh.coordinates.cell_node_map().values]
+    return vertices[internals.cell_nodes(mesh.coordinates.function_space())]
 
 
 def _is_rough(given: data.Data) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from chemorepel.meshes import corners, surface
 from chemorepel.meshes.surface import Facets, Ridges
+from chemorepel.runtime import internals
 from chemorepel.runtime.aliases import Space
 
 _INDEPENDENT = 1e-4  # the least eigenvalue of Σ n nᵀ that counts: that of normals 0.8° apart
@@ -39,7 +40,7 @@ def survey(space: Space) -> Boundary:
 def _projectors(space: Space, nodes: np.ndarray, facets: Facets, ridges: Ridges) -> np.ndarray:
     """Onto the span of the normals of each node's sides."""
     mesh = space.mesh()
-    size = space.node_set.size
+    size = internals.node_count(space)
     side = surface.sides(nodes, ridges)
     normals = surface.mean_directions(side, facets.areas[:, None])
     first_own_node = mesh.comm.scan(size) - size
@@ -59,9 +60,9 @@ def _projectors(space: Space, nodes: np.ndarray, facets: Facets, ridges: Ridges)
 def _facets(space: Space) -> tuple[np.ndarray, Facets]:
     """The facets of all ranks, and the global numbers of the space's nodes on each."""
     mesh = space.mesh()
-    element = space.finat_element
+    element = internals.element(space)
     d = mesh.geometric_dimension
-    place_in_cell = mesh.exterior_facets.local_facet_dat.data_ro.ravel()
+    place_in_cell, cell_vertices, cell_nodes = internals.outer_facets(space)
     rows = np.arange(len(place_in_cell))[:, None]
 
     def of_each_facet(table: dict[int, list[int]]) -> np.ndarray:
@@ -71,7 +72,7 @@ def _facets(space: Space) -> tuple[np.ndarray, Facets]:
         return np.concatenate(mesh.comm.allgather(array))
 
     coordinates = np.reshape(mesh.coordinates.dat.data_ro_with_halos, (-1, d))
-    cell_points = coordinates[mesh.coordinates.exterior_facet_node_map().values]
+    cell_points = coordinates[cell_vertices]
     on_facet = of_each_facet(element.cell.get_topology()[d - 1])
     opposite = sum(range(d + 1)) - on_facet.sum(axis=1, keepdims=True)
     points = cell_points[rows, on_facet]
@@ -79,7 +80,6 @@ def _facets(space: Space) -> tuple[np.ndarray, Facets]:
     # The gradient of the opposite vertex's basis function, reversed, times the cell's volume.
     areas = np.linalg.inv(edges).sum(axis=2) * np.abs(np.linalg.det(edges))[:, None]
 
-    cell_nodes = space.dof_dset.lgmap.block_indices[space.exterior_facet_node_map().values]
     node_at_vertex = np.ravel([element.entity_dofs()[0][vertex] for vertex in range(d + 1)])
     vertices = cell_nodes[rows, node_at_vertex[on_facet]]
     nodes = cell_nodes[rows, of_each_facet(element.entity_closure_dofs()[d - 1])]

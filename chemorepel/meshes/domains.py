@@ -113,7 +113,9 @@ class FiredrakeMesh:
 
     @property
     def simplices(self) -> int:
-        return int(self.mesh.comm.allreduce(self.mesh.cell_set.size))
+        from chemorepel.runtime.internals import cell_count  # other domains need no Firedrake
+
+        return int(self.mesh.comm.allreduce(cell_count(self.mesh)))
 
     def samples(self) -> np.ndarray:
         vertices = np.reshape(self.mesh.coordinates.dat.data_ro, (-1, self.dimension))

@@ -7,6 +7,7 @@ import numpy as np
 import ufl
 
 from chemorepel.meshes.domains import Box, Domain, FiredrakeMesh, Refined
+from chemorepel.runtime import internals
 from chemorepel.runtime.aliases import Comm, Mesh, Space
 from chemorepel.runtime.backend import MPI, PETSc, fd
 from chemorepel.runtime.ranks import Ranks
@@ -51,7 +52,7 @@ def of_box(box: Box, comm: Comm) -> Mesh:
 
 def from_cells(points: np.ndarray, cells: np.ndarray, comm: Comm, refine: int = 0) -> Mesh:
     """The mesh with these vertices and cells, refined uniformly so many times."""
-    plex = fd.mesh.plex_from_cell_list(points.shape[1], cells, points, comm)
+    plex = internals.plex(points, cells, comm)
     for _ in range(refine):
         plex.setRefinementUniform(True)
         plex = plex.refine()

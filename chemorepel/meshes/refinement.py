@@ -8,6 +8,7 @@ import numpy as np
 
 from chemorepel.meshes import geometry
 from chemorepel.meshes.domains import Box
+from chemorepel.runtime import internals
 from chemorepel.runtime.aliases import Mesh
 from chemorepel.runtime.backend import MPI, fd
 
@@ -19,10 +20,9 @@ def refined(
     points, cells, order = _sorted(points, cells)
     mesh = geometry.from_cells(points, cells, MPI.COMM_SELF)
     space = fd.FunctionSpace(mesh, "DG", 0)
-    # Firedrake renumbers the cells. In its DMPlex, a cell's number is the last of its closure.
-    given = order[mesh.cell_closure[:, -1]]
+    given = order[internals.cells_of_plex(mesh)]  # Firedrake renumbers the cells
     marker = fd.Function(space)
-    marker.dat.data_wo[space.cell_node_map().values[:, 0]] = marked[given]
+    marker.dat.data_wo[internals.cell_nodes(space)[:, 0]] = marked[given]
     return _arrays(mesh.refine_marked_elements(marker))
 
 
@@ -33,7 +33,7 @@ def of_box(box: Box) -> tuple[np.ndarray, np.ndarray]:
 
 def _arrays(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
     points = np.reshape(mesh.coordinates.dat.data_ro, (-1, mesh.geometric_dimension))
-    return _sorted(points, mesh.coordinates.cell_node_map().values)[:2]
+    return _sorted(points, internals.cell_nodes(mesh.coordinates.function_space()))[:2]
 
 
 def _sorted(points: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -16,6 +16,7 @@ from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.unknown import Unknown
 from chemorepel.problem.linearised import Linearised, may_be_unstable
 from chemorepel.problem.model import FIELDS
+from chemorepel.runtime import internals
 from chemorepel.runtime.aliases import Form, Function
 from chemorepel.runtime.backend import fd
 from chemorepel.solvers.assembly import Assembler
@@ -47,7 +48,7 @@ class Needs:
         self._d, self._t_end, self._tolerance = d, t_end, tolerance
         self._kinetics = None if d.model.has_energy else Kinetics(d)
         space = fd.FunctionSpace(d.mesh, "DG", 0)
-        self._of_cell = space.cell_node_map().values[:, 0]
+        self._of_cell = internals.cell_nodes(space)[:, 0]
         self._jumps = [Assembler(_jumps(field, fd.TestFunction(space))) for field in (d.u, d.v)]
         self._widths = np.ptp(moments.cell_corners(d.mesh), axis=1).max(axis=1)
         self._spacing = self._widths / max(d.u.field.degree, 1)  # of the nodes of u
@@ -120,11 +121,11 @@ def _jumps(field: Unknown, cell: Function) -> Form:
 
 def _on_cells(field: Unknown) -> np.ndarray:
     """The nodal values, a row a cell."""
-    return field.now.function.dat.data_ro_with_halos[field.space.cell_node_map().values]
+    return internals.on_cells(field.now.function)
 
 
 def _at_vertices(field: Unknown) -> np.ndarray:
     """The values at the vertices, a row a cell."""
-    element = field.space.finat_element.fiat_equivalent
+    element = internals.scalar_element(field.space)
     (table,) = element.tabulate(0, element.get_reference_element().vertices).values()
     return _on_cells(field) @ table

@@ -10,6 +10,7 @@ import numpy as np
 
 from chemorepel.discrete.unknown import Unknown
 from chemorepel.meshes.location import Locator
+from chemorepel.runtime import internals
 from chemorepel.runtime.backend import FIAT, fd
 
 _POINTS_AT_ONCE = 200_000
@@ -40,14 +41,14 @@ def volumes(corners: np.ndarray) -> np.ndarray:
 
 def coefficients_of(unknown: Unknown, values: np.ndarray) -> np.ndarray:
     """A scalar field with these nodal values on each of this rank's cells, in `basis`."""
-    degree, element = unknown.field.degree, unknown.space.finat_element.fiat_equivalent
+    degree, element = unknown.field.degree, internals.scalar_element(unknown.space)
     dimension = unknown.space.mesh().topological_dimension
     points, _ = rule(dimension, 2 * degree)
     table = element.tabulate(0, points[:, 1:])[(0,) * dimension]
     change = np.linalg.lstsq(basis(points, degree), table.T)[0]
     function = fd.Function(unknown.space)
     function.dat.data_wo[:] = values
-    return function.dat.data_ro_with_halos[unknown.space.cell_node_map().values] @ change.T
+    return internals.on_cells(function) @ change.T
 
 
 @dataclass(frozen=True, eq=False)

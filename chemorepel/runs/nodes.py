@@ -6,6 +6,7 @@ import numpy as np
 
 from chemorepel.meshes.geometry import node_points
 from chemorepel.problem import data
+from chemorepel.runtime import internals
 from chemorepel.runtime.aliases import Comm, Mesh, Space
 from chemorepel.runtime.backend import fd
 from chemorepel.runtime.errors import InputError
@@ -27,7 +28,7 @@ def places(space: Space) -> np.ndarray:
     scalar = fd.FunctionSpace(space.mesh(), element)
     points = node_points(scalar).T.copy()
     if element.family() == "Discontinuous Lagrange":
-        cells = scalar.cell_node_map().values
+        cells = internals.cell_nodes(scalar)
         points[cells] = (points[cells] + points[cells].mean(axis=1, keepdims=True)) / 2
     return points
 
@@ -48,7 +49,7 @@ def cell_centres(mesh: Mesh) -> np.ndarray:
     """The centre of each of this rank's cells."""
     coordinates = mesh.coordinates
     vertices = np.reshape(coordinates.dat.data_ro_with_halos, (-1, mesh.geometric_dimension))
-    return vertices[coordinates.cell_node_map().values].mean(axis=1)
+    return vertices[internals.cell_nodes(coordinates.function_space())].mean(axis=1)
 
 
 def matching(stored: np.ndarray, points: np.ndarray) -> np.ndarray | None:

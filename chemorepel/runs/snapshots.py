@@ -7,6 +7,7 @@ import numpy as np
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.meshes import geometry
 from chemorepel.runs.nodes import gathered
+from chemorepel.runtime import internals
 from chemorepel.runtime.aliases import Function
 from chemorepel.runtime.backend import fd
 from chemorepel.verification.fields import Snapshots
@@ -34,7 +35,7 @@ class VertexValues:
     @property
     def cells(self) -> np.ndarray:
         _, vertex_of_node = self._merging
-        cells = self._space.dof_dset.lgmap.indices[self._space.cell_node_map().values]
+        cells = internals.global_cell_nodes(self._space)
         return vertex_of_node[gathered(self._d.ranks.comm, cells)]
 
     def now(self) -> dict[str, np.ndarray]:
@@ -60,7 +61,7 @@ class VertexValues:
     def _on_cells(self, function: Function) -> np.ndarray:
         space = fd.FunctionSpace(self._d.mesh, "DG", 1, variant="equispaced")
         values = fd.Function(space).interpolate(function).dat.data_ro
-        return gathered(self._d.ranks.comm, values[space.cell_node_map().values])
+        return gathered(self._d.ranks.comm, values[internals.cell_nodes(space)])
 
     def _averaged(self, on_cells: np.ndarray) -> np.ndarray:
         points, cells = self.points, self.cells
@@ -77,7 +78,7 @@ class VertexValues:
     def _merging(self) -> tuple[np.ndarray, np.ndarray]:
         """A node for each vertex, and the vertex of each node."""
         if not self._periodic:
-            every = np.arange(len(self._nodes), dtype=self._space.cell_node_map().values.dtype)
+            every = np.arange(len(self._nodes), dtype=internals.cell_nodes(self._space).dtype)
             return every, every
         scaled = self._nodes / np.ptp(self._nodes) + np.pi  # π keeps clear of ties in rounding
         _, kept, merged = np.unique(

@@ -7,6 +7,7 @@ import warnings
 from chemorepel.runtime import files, launch, signals
 
 launch.use_one_thread()
+launch.require_known_firedrake()
 files.check_kernel_cache()
 _arguments = sys.argv
 sys.argv = sys.argv[:1]  # PETSc would take our flags for its own

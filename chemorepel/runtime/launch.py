@@ -6,8 +6,12 @@ import re
 import resource
 import sys
 from collections.abc import Iterator
+from importlib import metadata
 from pathlib import Path
 
+from chemorepel.runtime.errors import InputError
+
+_FIREDRAKE = "2026.10"  # the release whose internals `internals` knows
 # What a launcher sets to make a process a rank. The rest of OMPI_*, OPAL_* and so on is the site's.
 _RANK_MARKS = re.compile(
     r"OMPI_(COMM_WORLD_.*|WORLD_.*|UNIVERSE_SIZE|.*APP_CTX.*|FIRST_RANKS|COMMAND|ARGV|FILE_LOCATION)"
@@ -101,6 +105,19 @@ def _limits(root: Path, controller: str, *names: str) -> Iterator[list[int]]:
                 words = " ".join(text(mount / folder / name) for name in names).split()
                 if words and all(map(str.isdigit, words)):  # no limit is "max" or -1
                     yield list(map(int, words))
+
+
+def require_known_firedrake() -> None:
+    """Refuse another release of Firedrake. If there is none, importing it says so."""
+    try:
+        found = metadata.version("firedrake")
+    except metadata.PackageNotFoundError:
+        return
+    if not f"{found}.".startswith(f"{_FIREDRAKE}."):
+        raise InputError(
+            f"chemorepel needs Firedrake {_FIREDRAKE}, and this Python has {found}; "
+            "run 'make setup' in a checkout of chemorepel, which builds that release"
+        )
 
 
 def use_one_thread() -> None:

@@ -5,6 +5,7 @@ import ufl
 from ufl.algorithms import expand_derivatives
 from ufl.classes import CellVertices
 
+from chemorepel.runtime import internals
 from chemorepel.runtime.aliases import Function, Space
 from chemorepel.runtime.backend import fd
 
@@ -24,11 +25,11 @@ class Variable:
         dat = self.function.dat
         own = dat.data_wo.ravel() if self._alone is None else self._alone
         own[:] = values
-        dat.increment_dat_version()  # or PETSc would answer with the norm of the earlier values
+        internals.note_change(self.function)
         if self._corners is not None:
             nodal = dat.data_ro_with_halos if self._alone is None else self._alone
             nodal.take(self._gather, out=self._at_corners, mode="clip")
-            self._corners.dat.increment_dat_version()
+            internals.note_change(self._corners)
 
     def corners(self) -> Function:
         """A cellwise constant vector of the values at the cell's vertices.
@@ -36,12 +37,12 @@ class Variable:
         UFL alone gives them only as f + ∇f·(xᵢ − x), which loses a small value beside a large one.
         """
         if self._corners is None:
-            nodes = self.space.cell_node_map().values_with_halo
+            nodes = internals.cell_nodes(self.space, with_halo=True)
             cellwise = fd.VectorFunctionSpace(self.space.mesh(), "DG", 0, dim=nodes.shape[1])
             self._corners = fd.Function(cellwise, name=f"{self.function.name()}_corners")
             self._at_corners = self._corners.dat.data_wo_with_halos  # every cell is filled here
             self._gather = np.empty(nodes.shape, np.intp)
-            self._gather[cellwise.cell_node_map().values_with_halo[:, 0]] = nodes
+            self._gather[internals.cell_nodes(cellwise, with_halo=True)[:, 0]] = nodes
             self.set(self.values.copy())
         return self._corners
 

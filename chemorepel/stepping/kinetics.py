@@ -16,6 +16,7 @@ from chemorepel.problem import calculus
 from chemorepel.problem.expressions import Expression
 from chemorepel.problem.linearised import Linearised, Slopes
 from chemorepel.problem.model import FIELDS
+from chemorepel.runtime import internals
 from chemorepel.solvers.variable import Variable
 
 _PARTS = 32  # of a chord along which a field changes by its own size
@@ -219,12 +220,12 @@ class _AtNodes:
         if field.field.degree == other.field.degree and field.space.dim() == other.space.dim():
             return
         self._variable = Variable(field.space, "sampled")
-        own, theirs = (each.space.cell_node_map().values_with_halo for each in (field, other))
+        own, theirs = (internals.cell_nodes(each.space, with_halo=True) for each in (field, other))
         first = np.unique(theirs, return_index=True)[1][: len(other.now.values)]
         cells, places = np.unravel_index(first, theirs.shape)
-        duals = other.space.finat_element.fiat_equivalent.dual_basis()
+        duals = internals.scalar_element(other.space).dual_basis()
         points = [next(iter(node.get_point_dict())) for node in duals]
-        (table,) = field.space.finat_element.fiat_equivalent.tabulate(0, points).values()
+        (table,) = internals.scalar_element(field.space).tabulate(0, points).values()
         self._nodes, self._weights = own[cells], table.T[places].round(14)
 
     def __call__(self, values: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from scipy import fft, ndimage
 from chemorepel.discrete import moments
 from chemorepel.discrete.unknown import Unknown
 from chemorepel.meshes.domains import Box
+from chemorepel.runtime import internals
 from chemorepel.runtime.backend import FIAT
 from chemorepel.truth import cosines
 
@@ -85,7 +86,7 @@ def _by_like_cells(unknown: Unknown, box: Box, series: np.ndarray, order: int, p
     Like points of like cells form a grid, on which a series is cheap.
     """
     dim, h = box.dimension, np.divide(box.lengths, box.counts)
-    element, vector = unknown.space.finat_element.fiat_equivalent, unknown.field.vector
+    element, vector = internals.scalar_element(unknown.space), unknown.field.vector
     points, weights = _rule(unknown, phase)
     corners = grid_places(box, moments.cell_corners(unknown.space.mesh()))
     low = corners.min(axis=1) // 2  # of each cell's block
@@ -130,7 +131,7 @@ def _by_parts(
     rule, total = _rule(unknown, 0), 0.0
     for count in np.unique(parts):
         points, weights = moments.repeated_rule(*rule, count)
-        tables = unknown.space.finat_element.fiat_equivalent.tabulate(1, points)
+        tables = internals.scalar_element(unknown.space).tabulate(1, points)
         cells = np.flatnonzero(parts == count)
         for some in np.array_split(cells, math.ceil(len(cells) * len(weights) / _POINTS_AT_ONCE)):
             places = corners[some, :1] + points @ edges[some]
@@ -148,7 +149,7 @@ def _by_parts(
 
 def _rule(unknown: Unknown, phase: int) -> tuple[np.ndarray, np.ndarray]:
     """Points and weights on the reference cell."""
-    cell = unknown.space.finat_element.fiat_equivalent.get_reference_element()
+    cell = internals.scalar_element(unknown.space).get_reference_element()
     rule = FIAT.create_quadrature(cell, 2 * unknown.field.degree + _EXTRA_DEGREE + phase)
     return rule.get_points(), rule.get_weights()
 
@@ -161,7 +162,7 @@ def _slopes(tables: dict[tuple[int, ...], np.ndarray], dim: int) -> np.ndarray:
 def _cell_values(unknown: Unknown) -> np.ndarray:
     """The present values, by cell, node and component."""
     nodal = unknown.now.function.dat.data_ro_with_halos
-    return nodal.reshape(len(nodal), -1)[unknown.space.cell_node_map().values]
+    return nodal.reshape(len(nodal), -1)[internals.cell_nodes(unknown.space)]
 
 
 class Spline:
