@@ -46,9 +46,9 @@ class Run(RunResult):
 
     def plot(self) -> "Figure":
         """A Matplotlib figure of the history (mass, energy, decay, extrema) and the last state."""
-        from chemorepel.report.portrait import portrait  # matplotlib is slow to import
+        from chemorepel.report.run_figure import run_figure  # matplotlib is slow to import
 
-        return portrait(self)
+        return run_figure(self)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """Pickling leaves out `fields`, which belong to a mesh in this process."""

@@ -250,9 +250,9 @@ def _show(run: "RunResult", folder: Path) -> None:
         print(f"{name} = {words.number(error)}")
     print(f"Files: {folder}", flush=True)
     if run.status != "interrupted":  # whoever stopped it will not wait for a picture
-        from chemorepel.report.portrait import portrait
+        from chemorepel.report.run_figure import run_figure
 
-        files.write(folder / "run.png", portrait(run).content("png", _DPI))
+        files.write(folder / "run.png", run_figure(run).content("png", _DPI))
 
 
 def _verify(scheme: str, out: Path | None, **options: Any) -> int:

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from chemorepel import simulate
-from chemorepel.schemes import lookup
+from chemorepel.loading import lookup
 
 pytestmark = pytest.mark.xdist_group("1d-3d")
 GALLERY = Path(__file__).parents[1] / "docs/gallery"

@@ -11,11 +11,13 @@ from chemorepel.schemes import BUILT_IN
 PACKAGE = Path(chemorepel.__file__).parent
 # A module may import only from its own layer and those before it.
 LAYERS = [
-    *("runtime", "problem", "meshes", "schemes", "solvers", "discrete", "stepping", "measures"),
-    *("verification", "truth", "refining", "runs", "search", "report", "study", "api", "cli"),
-    "__main__",
+    *("runtime", "problem", "meshes", "schemes", "loading", "solvers", "discrete", "stepping"),
+    *("measures", "verification", "analysis", "truth", "runs", "adapt", "driver", "search"),
+    *("report", "study", "api", "cli", "__main__"),
 ]
-WITHOUT_FIREDRAKE = ("problem", "schemes", "verification", "report", "api", "cli")
+WITHOUT_FIREDRAKE = (
+    *("problem", "schemes", "loading", "verification", "analysis", "report", "api", "cli"),
+)
 
 
 def imports(path):

@@ -14,6 +14,8 @@ from chemorepel.discrete.forms import holds
 from chemorepel.discrete.sigma import NAME as SIGMA
 from chemorepel.discrete.sigma import Sigma
 from chemorepel.discrete.unknown import LUMPED, Unknown
+from chemorepel.loading import statement
+from chemorepel.loading.mistakes import blaming
 from chemorepel.meshes import geometry
 from chemorepel.meshes.domains import Domain
 from chemorepel.problem.model import Model
@@ -21,10 +23,8 @@ from chemorepel.runtime.aliases import Expr, Form, Function
 from chemorepel.runtime.backend import fd
 from chemorepel.runtime.errors import InputError
 from chemorepel.runtime.ranks import Ranks
-from chemorepel.schemes import statement
 from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Scheme, Step
 from chemorepel.schemes.edges import cell_edges
-from chemorepel.schemes.mistakes import blaming
 from chemorepel.solvers import assembly
 from chemorepel.solvers.equations import Equation
 from chemorepel.solvers.linear import Method, Operator

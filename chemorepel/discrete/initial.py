@@ -6,14 +6,14 @@ import ufl
 from chemorepel.discrete import moments, transfer
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.unknown import Unknown
+from chemorepel.loading import statement
+from chemorepel.loading.mistakes import blaming
 from chemorepel.meshes.array_data import GridData, VertexData
 from chemorepel.problem import data
 from chemorepel.runtime import internals
 from chemorepel.runtime.aliases import Expr, Function, Measure, Space
 from chemorepel.runtime.backend import fd
 from chemorepel.runtime.errors import InputError, about
-from chemorepel.schemes import statement
-from chemorepel.schemes.mistakes import blaming
 from chemorepel.solvers import assembly
 from chemorepel.solvers.linear import Inverse, Method
 

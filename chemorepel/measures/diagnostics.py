@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection
 
 from chemorepel.discrete.discretisation import Discretisation
+from chemorepel.loading.mistakes import blaming
 from chemorepel.measures import floors, round_off
 from chemorepel.measures.energy import Energy
 from chemorepel.measures.laws import Account, Terms
@@ -13,7 +14,6 @@ from chemorepel.measures.norms import Mobility, Norms
 from chemorepel.measures.round_off import Errors, Scales
 from chemorepel.measures.sampler import Sampler
 from chemorepel.measures.samples import Passage, Sample
-from chemorepel.schemes.mistakes import blaming
 from chemorepel.stepping.stepper import Move
 from chemorepel.stepping.tableaux import Tableau
 

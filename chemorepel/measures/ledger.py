@@ -5,14 +5,14 @@ from typing import Any
 
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.forms import holds
+from chemorepel.loading import statement
+from chemorepel.loading.mistakes import blaming
 from chemorepel.measures.functionals import Functional
 from chemorepel.measures.laws import Account
 from chemorepel.measures.samples import Operand
 from chemorepel.runtime.aliases import Expr, Form
 from chemorepel.runtime.errors import InputError
-from chemorepel.schemes import statement
 from chemorepel.schemes.laws import Law, StageLaw
-from chemorepel.schemes.mistakes import blaming
 from chemorepel.stepping.tableaux import Tableau
 
 

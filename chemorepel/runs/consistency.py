@@ -5,12 +5,13 @@ import numpy as np
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.forms import holds
 from chemorepel.discrete.initial import set_further_fields
+from chemorepel.loading import statement
 from chemorepel.meshes.domains import FiredrakeMesh
 from chemorepel.problem.model import Model
 from chemorepel.runs.parameters import DEFAULT_TOL, Parameters
 from chemorepel.runtime.backend import MPI, fd
 from chemorepel.runtime.errors import InputError
-from chemorepel.schemes import BUILT_IN, statement
+from chemorepel.schemes import BUILT_IN
 from chemorepel.solvers.equations import Equation
 from chemorepel.solvers.stage import StageSolver
 

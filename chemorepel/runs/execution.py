@@ -13,8 +13,7 @@ import pandas as pd
 
 from chemorepel import __version__
 from chemorepel.problem.linearised import may_be_unstable
-from chemorepel.refining.trace import Trace
-from chemorepel.runs import checkpoints, consistency, leftovers, resuming, time_error
+from chemorepel.runs import checkpoints, cleanup, consistency, resuming, time_error
 from chemorepel.runs.agreement import require_agreement
 from chemorepel.runs.history import History, Row
 from chemorepel.runs.loop import Simulation
@@ -23,6 +22,7 @@ from chemorepel.runs.parameters import Parameters
 from chemorepel.runs.result import RunResult, save_run
 from chemorepel.runs.rounds import Rounds
 from chemorepel.runs.snapshots import Album
+from chemorepel.runs.trace import Trace
 from chemorepel.runtime import files
 from chemorepel.runtime.aliases import Function
 from chemorepel.runtime.backend import PETSc
@@ -54,7 +54,7 @@ def execute(
     if saved:
         resuming.compare_parameters(saved, parameters)
     if folder and write:
-        leftovers.require_mesh_elsewhere(folder, parameters)
+        cleanup.require_mesh_elsewhere(folder, parameters)
     rounds = Rounds(parameters, saved, progress) if parameters.space_tol else None
     execution = _Execution(parameters, folder, write, saved, callback, rounds)
     if resume and write and not saved:

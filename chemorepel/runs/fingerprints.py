@@ -16,9 +16,9 @@ from ufl.corealg.traversal import unique_post_traversal
 
 from chemorepel import __version__
 from chemorepel.discrete.discretisation import Discretisation
+from chemorepel.loading import statement
 from chemorepel.runtime.aliases import Expr, Form, Function
 from chemorepel.runtime.backend import fd
-from chemorepel.schemes import statement
 
 _COMMUTATIVE = (classes.Sum, classes.Product, classes.Inner)
 # A number that the ranks have computed differs in its last digits.

@@ -13,6 +13,7 @@ from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.forms import holds
 from chemorepel.discrete.initial import set_further_fields, set_initial_values
 from chemorepel.discrete.poincare import poincare
+from chemorepel.loading import statement
 from chemorepel.measures.diagnostics import Diagnostics
 from chemorepel.problem.data import Data
 from chemorepel.problem.linearised import may_be_unstable
@@ -23,10 +24,11 @@ from chemorepel.runs.parameters import DEFAULT_TOL, Parameters
 from chemorepel.runs.theorems import unmet_hypotheses
 from chemorepel.runs.watch import Row, Watch
 from chemorepel.runtime.errors import InputError
-from chemorepel.schemes import regularised, statement
+from chemorepel.schemes import regularised
 from chemorepel.solvers.newton import MAX_STAGES
 from chemorepel.solvers.stage import StageSolver
-from chemorepel.stepping import settling
+from chemorepel.stepping import algebraic_fields
+from chemorepel.stepping.algebraic_fields import AlgebraicFields
 from chemorepel.stepping.control import Adaptive, Fixed
 from chemorepel.stepping.error import LocalError
 from chemorepel.stepping.forecast import Forecast
@@ -35,7 +37,6 @@ from chemorepel.stepping.kinetics import Kinetics
 from chemorepel.stepping.posing import Posing
 from chemorepel.stepping.projection import Projection
 from chemorepel.stepping.roots import Roots
-from chemorepel.stepping.settling import Settling
 from chemorepel.stepping.stepper import Move, Stepper
 from chemorepel.stepping.tableaux import TABLEAUX
 from chemorepel.truth.manufactured import Manufactured
@@ -176,16 +177,16 @@ class Simulation:
         self._solver = StageSolver(
             self._equations, d.ranks, p.solver, p.tol, not p.times.time_tol, most_stages
         )
-        self._settle_signal = self._settling(settling.fields_of_signal(d, self._equations))
+        self._settle_signal = self._solver_of(algebraic_fields.fields_of_signal(d, self._equations))
         self._settle = self._settle_signal
         if not self._tableau.ends_at_last_stage:  # which leaves every static field extrapolated
-            self._settle = self._settling(settling.static_fields(d, self._equations))
+            self._settle = self._solver_of(algebraic_fields.static_fields(d, self._equations))
 
-    def _settling(self, names: list[str]) -> Settling | None:
+    def _solver_of(self, names: list[str]) -> AlgebraicFields | None:
         if not names:
             return None
         loads, tol = self._pose.loads, self.parameters.tol
-        return Settling(self.d, self._equations, names, loads, tol, self._kinetics)
+        return AlgebraicFields(self.d, self._equations, names, loads, tol, self._kinetics)
 
     def _step_0(self, data: np.ndarray) -> Move:
         """The discrete data, after the limiter and with the fields that follow from them."""
@@ -195,7 +196,7 @@ class Simulation:
             raise InputError("u has a negative mass at step 0, so no u ≥ 0 is near; drop limiter")
         d.set(first.end)
         if self._settle_signal:
-            level = settling.level_of_signal(d.model, d.u.mean(d.u.now.values))
+            level = algebraic_fields.level_of_signal(d.model, d.u.mean(d.u.now.values))
             d.v.now.set(np.full_like(d.v.now.values, level))
         set_further_fields(d)
         if self._settle_signal:
@@ -208,7 +209,7 @@ class Simulation:
                     "with tau = 0, the equation of v has no solution that could be found at step "
                     "0; it needs ∂g/∂v < 0"
                 )
-            settling.require_falling_reaction(d)
+            algebraic_fields.require_falling_reaction(d)
             set_further_fields(d)
         return replace(first, end=d.get())
 

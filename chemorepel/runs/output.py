@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from chemorepel.runs import leftovers, paraview
+from chemorepel.runs import cleanup, paraview
 from chemorepel.runs.agreement import communicator
 from chemorepel.runs.history import History
 from chemorepel.runs.parameters import Parameters
@@ -34,16 +34,16 @@ class Output:
     def __init__(self, folder: Path, comm: Comm, parameters: Parameters) -> None:
         self._folder, self._comm = folder, comm
         self._series = paraview.Series(folder, comm) if parameters.times.snapshots else None
-        self._reads_its_mesh = leftovers.reads_mesh_of(folder, parameters)
+        self._reads_its_mesh = cleanup.reads_mesh_of(folder, parameters)
         self.claimed = False
 
     def claim(self, resumed: bool, snapshots_kept: int) -> None:
         """Remove what this run outdates, and begin to write."""
         if self._comm.rank == 0:
             if resumed:
-                leftovers.remove_pictures(self._folder)
+                cleanup.remove_pictures(self._folder)
             else:
-                leftovers.remove_run(self._folder, keep_mesh=self._reads_its_mesh)
+                cleanup.remove_run(self._folder, keep_mesh=self._reads_its_mesh)
         self.claimed = True
         if self._series:
             self._series.open(snapshots_kept)

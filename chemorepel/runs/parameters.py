@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from chemorepel.loading import lookup
+from chemorepel.loading.mistakes import blaming
+from chemorepel.loading.statement import fields_of, needs_of, orders_of, source_time_of, variant_of
 from chemorepel.meshes import array_data, domains
 from chemorepel.problem import cases, data, options, times
 from chemorepel.problem.arrays import Array
@@ -19,10 +22,8 @@ from chemorepel.runs.scheme_options import own_options
 from chemorepel.runtime import launch
 from chemorepel.runtime.aliases import Mesh
 from chemorepel.runtime.errors import InputError, about, unknown
-from chemorepel.schemes import BUILT_IN, lookup
+from chemorepel.schemes import BUILT_IN
 from chemorepel.schemes.base import Scheme
-from chemorepel.schemes.mistakes import blaming
-from chemorepel.schemes.statement import fields_of, needs_of, orders_of, source_time_of, variant_of
 from chemorepel.stepping.tableaux import TABLEAUX
 
 DEFAULT_TOL = 1e-10

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chemorepel.discrete.discretisation import Discretisation
+from chemorepel.loading import lookup
 from chemorepel.problem.expressions import Expression
 from chemorepel.problem.times import Times, same_time
 from chemorepel.runs import fingerprints, nodes
@@ -19,7 +20,7 @@ from chemorepel.runs.parameters import Parameters
 from chemorepel.runs.scheme_options import PREFIX
 from chemorepel.runs.snapshots import VertexValues
 from chemorepel.runtime.errors import brief
-from chemorepel.schemes import BUILT_IN, lookup
+from chemorepel.schemes import BUILT_IN
 from chemorepel.verification.fields import Snapshots
 
 # A run may be extended, and its input files moved. They count by what they hold.

@@ -10,28 +10,28 @@ from typing import Any
 
 import numpy as np
 
+from chemorepel.adapt import data_oscillation, piecewise
+from chemorepel.adapt.indicators import Indicators
+from chemorepel.adapt.piecewise import Overlay, Piecewise
+from chemorepel.adapt.search import Course, Goal, Plan, Round, Search
 from chemorepel.discrete.discretisation import Discretisation
+from chemorepel.loading import statement
 from chemorepel.measures.round_off import TINY
 from chemorepel.meshes import refinement
 from chemorepel.meshes.domains import Box, FiredrakeMesh, Refined
 from chemorepel.problem.linearised import may_be_unstable
 from chemorepel.problem.model import FIELDS
-from chemorepel.refining import piecewise, unseen
-from chemorepel.refining.disturbance import Disturbance
-from chemorepel.refining.needs import Needs
-from chemorepel.refining.piecewise import Overlay, Piecewise
-from chemorepel.refining.search import Course, Goal, Plan, Round, Search
-from chemorepel.refining.trace import Trace
 from chemorepel.runs import nodes
 from chemorepel.runs.checkpoints import Saved, StateError
+from chemorepel.runs.disturbance import Disturbance
 from chemorepel.runs.history import History
 from chemorepel.runs.loop import Simulation
 from chemorepel.runs.parameters import SOLVER_NOISE, Parameters
 from chemorepel.runs.snapshots import VertexValues
+from chemorepel.runs.trace import Trace
 from chemorepel.runtime import launch
 from chemorepel.runtime.backend import MPI
 from chemorepel.runtime.errors import InputError
-from chemorepel.schemes import statement
 
 _EARLY = 1 / 16  # of the end time
 _OF_SOLUTION = ("points", "cells", "coefficients")
@@ -78,7 +78,7 @@ class Rounds:
         if self.is_first:
             _require_convergence(self._given, d)
         self._simulation, self._trace = simulation, trace
-        self._needs = Needs(d, self._given.times.t_end, self._search_tolerance)
+        self._needs = Indicators(d, self._given.times.t_end, self._search_tolerance)
         self._centres = nodes.gathered(self._comm, nodes.cell_centres(d.mesh))
         if self._saved:
             stored = self._saved.rounds
@@ -263,7 +263,7 @@ def _goal(p: Parameters) -> Goal:
         order=statement.orders_of(p.scheme).get("h", order),
         noise=SOLVER_NOISE * p.tol,
         stable=not may_be_unstable(p.model),
-        data=unseen.data_of(
+        data=data_oscillation.data_of(
             p.model, p.u0, p.v0, p.exact.get("u"), p.times.t_end, nodal=p.init == "nodal"
         ),
     )

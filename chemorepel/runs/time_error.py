@@ -13,10 +13,10 @@ import pandas as pd
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.problem.linearised import may_be_unstable
 from chemorepel.problem.model import FIELDS
-from chemorepel.refining.disturbance import Disturbance
-from chemorepel.refining.trace import Trace
+from chemorepel.runs.disturbance import Disturbance
 from chemorepel.runs.loop import Simulation
 from chemorepel.runs.parameters import SOLVER_NOISE
+from chemorepel.runs.trace import Trace
 from chemorepel.stepping.error import LEAST_SIZE_WITH_FORMULA
 from chemorepel.stepping.norms import Norm
 from chemorepel.stepping.tableaux import TABLEAUX

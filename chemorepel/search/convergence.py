@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chemorepel.loading import statement
 from chemorepel.problem.model import FIELDS
 from chemorepel.problem.options import Options
 from chemorepel.runtime.errors import InputError
-from chemorepel.schemes import statement
 from chemorepel.search import refinement, solution
 from chemorepel.search.refinement import Level, UnsolvedError
 from chemorepel.search.request import Request

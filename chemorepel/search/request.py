@@ -6,6 +6,8 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
+from chemorepel.loading import lookup
+from chemorepel.loading.statement import needs_of
 from chemorepel.problem import model, options
 from chemorepel.problem.expressions import Expression
 from chemorepel.problem.options import OPTIONS, Options
@@ -13,9 +15,7 @@ from chemorepel.runs import scheme_options
 from chemorepel.runs.parameters import Parameters, resolve
 from chemorepel.runs.scheme_options import PREFIX, own_options
 from chemorepel.runtime.errors import InputError, about, brief, unknown
-from chemorepel.schemes import lookup
 from chemorepel.schemes.base import Scheme
-from chemorepel.schemes.statement import needs_of
 from chemorepel.search.options import EFFORT, TAKEN
 
 _CASE = "positivity"  # the default of a run. It lends only its ε

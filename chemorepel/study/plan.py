@@ -10,12 +10,13 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from chemorepel.loading import lookup
 from chemorepel.problem import cases, options
 from chemorepel.runs.parameters import Parameters, applies, resolve
 from chemorepel.runs.scheme_options import PREFIX, own_options
 from chemorepel.runtime import files, launch
 from chemorepel.runtime.errors import InputError, about, brief, unknown
-from chemorepel.schemes import BUILT_IN, lookup
+from chemorepel.schemes import BUILT_IN
 from chemorepel.schemes.base import Scheme
 from chemorepel.search import request
 from chemorepel.search.options import EFFORT

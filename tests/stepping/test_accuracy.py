@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from chemorepel import simulate
+from chemorepel.analysis.decay import fitted_rate
 from chemorepel.problem.model import Model
-from chemorepel.verification.decay import fitted_rate
 
 pytestmark = [
     pytest.mark.slow,

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from chemorepel.analysis import decay, orders
 from chemorepel.problem.model import Model
-from chemorepel.verification import decay, fields, orders
+from chemorepel.verification import fields
 
 H = 0.5 ** np.arange(5)
 

@@ -7,9 +7,10 @@ import ufl
 
 from benchmarks import soak
 from chemorepel import Field, InputError, simulate
+from chemorepel.loading import lookup
 from chemorepel.runs.loop import Simulation
 from chemorepel.runs.parameters import resolve
-from chemorepel.schemes import BUILT_IN, lookup
+from chemorepel.schemes import BUILT_IN
 from chemorepel.search import request
 from chemorepel.search.drawing import Drawer
 from chemorepel.search.problems import Grid

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from chemorepel.analysis import orders
 from chemorepel.problem.cases import CASES
 from chemorepel.problem.model import KEYS as MODEL
 from chemorepel.report import words
@@ -19,7 +20,6 @@ from chemorepel.runtime.files import slug
 from chemorepel.schemes import BUILT_IN
 from chemorepel.study.results import MESH_SIZE, Results
 from chemorepel.study.summary import cost, is_adaptive, is_limited, is_refined, standing
-from chemorepel.verification import orders
 from chemorepel.verification.verdicts import Check, at_least, at_most
 
 _TARGETS = {"ten_percent": 0.1, "one_percent": 0.01}  # by the name of the check

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from chemorepel.analysis import orders
 from chemorepel.report import words
 from chemorepel.report.curves import Curves
 from chemorepel.report.methods import Method
@@ -14,7 +15,7 @@ from chemorepel.report.tables import Table, wide
 from chemorepel.runs.result import RunResult
 from chemorepel.study.mesh_series import across_meshes
 from chemorepel.study.results import MESH_SIZE, Results
-from chemorepel.verification import fields, orders
+from chemorepel.verification import fields
 from chemorepel.verification.verdicts import Check, at_least
 
 _LEAST_ORDER = 0.5  # at which a distance counts as vanishing

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from chemorepel.analysis import orders
 from chemorepel.report import methods, words
 from chemorepel.report.curves import Curves
 from chemorepel.report.methods import Method
@@ -15,7 +16,7 @@ from chemorepel.runs.result import RunResult
 from chemorepel.study import sigma
 from chemorepel.study.kinds.expected import Expected
 from chemorepel.study.results import MESH_SIZE, Results
-from chemorepel.verification import fields, orders
+from chemorepel.verification import fields
 from chemorepel.verification.verdicts import Check, at_least
 
 _SWEPT = {"h": MESH_SIZE, "k": ("k", "steps")}

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from chemorepel.analysis import decay
 from chemorepel.problem.model import Model
 from chemorepel.report import words
 from chemorepel.runs.result import RunResult
 from chemorepel.study.results import Results
 from chemorepel.study.summary import is_adaptive, is_proved, model, standing, stated_order, tableau
-from chemorepel.verification import decay
 from chemorepel.verification.verdicts import Check, at_least, at_most
 
 _MISFIT = 0.01  # the most by which a fitted constant may differ from linear theory's

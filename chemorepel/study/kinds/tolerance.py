@@ -4,6 +4,7 @@ import math
 
 import pandas as pd
 
+from chemorepel.analysis import orders
 from chemorepel.report import words
 from chemorepel.report.curves import Curves
 from chemorepel.report.methods import Method
@@ -12,7 +13,7 @@ from chemorepel.report.panels import Panel
 from chemorepel.report.tables import Table, wide
 from chemorepel.study.results import Results
 from chemorepel.study.summary import tableau
-from chemorepel.verification import fields, orders
+from chemorepel.verification import fields
 from chemorepel.verification.verdicts import Check, at_least
 
 CHECK = "follows_tolerance"

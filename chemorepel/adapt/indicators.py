@@ -33,7 +33,7 @@ _DIFFUSION = math.pi**2  # a wave that is half a cell long decays at this times 
 RECORD = np.dtype([(name, float) for name in ("need", "hidden_growth", "t", "u", "v")])
 
 
-class Needs:
+class Indicators:
     """Looks at the fields of a run as it goes.
 
     Attributes

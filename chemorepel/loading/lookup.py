@@ -9,12 +9,13 @@ import types
 from pathlib import Path
 from typing import NamedTuple
 
+from chemorepel.loading import imports
+from chemorepel.loading.mistakes import MistakeError, cause, last_own_line
 from chemorepel.problem.options import is_file_name
 from chemorepel.runtime import files
 from chemorepel.runtime.errors import InputError, about, unknown
-from chemorepel.schemes import BUILT_IN, imports
+from chemorepel.schemes import BUILT_IN
 from chemorepel.schemes.base import Scheme
-from chemorepel.schemes.mistakes import MistakeError, cause, last_own_line
 
 _MAX_BYTES = 2**20
 

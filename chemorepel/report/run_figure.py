@@ -25,7 +25,7 @@ _LAYOUT: dict[str, Any] = {
 }  # fmt: skip
 
 
-def portrait(run: RunResult) -> style.Picture:
+def run_figure(run: RunResult) -> style.Picture:
     """Mass, energy, extrema and decay against time, u and v at the end, and a refined mesh."""
     has_state = len(run.snapshots["t"]) > 0  # an interrupted run may have kept none
     has_mesh = has_state and "space" in run.info["facts"]

@@ -11,9 +11,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from chemorepel.refining import estimate, unseen
-from chemorepel.refining.estimate import FIRST_ORDER
-from chemorepel.refining.piecewise import Piecewise
+from chemorepel.adapt import data_oscillation, estimate
+from chemorepel.adapt.estimate import FIRST_ORDER
+from chemorepel.adapt.piecewise import Piecewise
 
 MAX_ROUNDS = 60
 MARGIN = 0.7  # of the tolerance, which the estimate must be within
@@ -31,7 +31,7 @@ _TIE = 1e-6  # cells whose needs agree so well are marked together, which keeps 
 _BASELINE = 2  # an earlier round shows the order if it has so many times the need
 _PROGRESS = 0.7  # if a check's distance is not so much lower than the last, the marking has stalled
 _PATIENCE = 4  # unsolved rounds that get no further, before the mesh is taken not to be the cause
-_HIDDEN_GROWTH = 1.0  # see `needs.RECORD`
+_HIDDEN_GROWTH = 1.0  # see `indicators.RECORD`
 _RESOLVED = 0.5  # of the variation of u: if waves can grow, a greater distance is no evidence
 _FAR = 0.5  # of the allowed gap: if two rounds part, the cells with so much are marked
 _SMOOTH = 0.02  # a need so small shows a solution that its mesh resolves
@@ -72,11 +72,11 @@ class Round:
     Attributes
     ----------
     needs, hidden_growth
-        Of each cell, as in `needs.RECORD`.
+        Of each cell, as in `indicators.RECORD`.
     times
         Those of its steps.
     fastest
-        As in `Needs`.
+        As in `Indicators`.
     work, seconds
         Its unknowns times its iterations, and its time; both with the runs that judged it.
     forecast, gain
@@ -157,7 +157,7 @@ class Goal:
     order: float
     noise: float
     stable: bool
-    data: list[unseen.Datum]
+    data: list[data_oscillation.Datum]
 
 
 class Search:
@@ -281,7 +281,7 @@ class Search:
         """For each cell of this mesh, the squared error at the end that its data may hide."""
         goal = self._goal
         rate = None if goal.stable else max(each.fastest for each in self.rounds if each.solved)
-        return unseen.missed(goal.data, points, cells, latest.u, rate, at_worst)
+        return data_oscillation.missed(goal.data, points, cells, latest.u, rate, at_worst)
 
     def _is_evidence(self, check: Round) -> bool:
         """Whether a check's distance from its parent says anything of its error."""

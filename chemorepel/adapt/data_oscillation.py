@@ -17,11 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chemorepel.adapt import piecewise
 from chemorepel.discrete import moments
 from chemorepel.problem import data
 from chemorepel.problem.expressions import Expression
 from chemorepel.problem.model import Model
-from chemorepel.refining import piecewise
 from chemorepel.runtime.errors import InputError
 
 _POINTS = 2**19  # about so many are spread over the domain

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from ufl import Form, as_ufl, dx
 
+from chemorepel.loading.mistakes import blaming
 from chemorepel.problem.model import Model
 from chemorepel.runtime.aliases import Expr
 from chemorepel.runtime.errors import InputError, brief
 from chemorepel.schemes import sigma
 from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Scheme, Step
 from chemorepel.schemes.laws import Law, StageLaw, require_integral
-from chemorepel.schemes.mistakes import blaming
 
 Update = Callable[[np.ndarray, np.ndarray], np.ndarray]
 Resolution = Callable[[np.ndarray], np.ndarray]

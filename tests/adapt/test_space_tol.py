@@ -9,7 +9,7 @@ import pytest
 import ufl
 
 from chemorepel import InputError, load_run, simulate
-from chemorepel.refining import search
+from chemorepel.adapt import search
 from chemorepel.runs.parameters import Parameters, resolve
 from chemorepel.runtime import launch
 from chemorepel.runtime.backend import fd

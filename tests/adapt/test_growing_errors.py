@@ -3,7 +3,7 @@
 import pytest
 
 from chemorepel import simulate
-from chemorepel.refining import search
+from chemorepel.adapt import search
 
 pytestmark = [
     pytest.mark.slow,

@@ -40,7 +40,7 @@ def fields_of_signal(d: Discretisation, equations: list[Equation]) -> list[str]:
     return [name for name in static if name in needed]
 
 
-class Settling:
+class AlgebraicFields:
     """Solves the scheme's own equations of some static fields, with the others held still."""
 
     def __init__(

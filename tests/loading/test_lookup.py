@@ -5,7 +5,7 @@ import types
 import pytest
 
 from chemorepel import InputError
-from chemorepel.schemes import lookup
+from chemorepel.loading import lookup
 
 SCHEME = """
 import naming
