@@ -129,7 +129,7 @@ def simulate(
     folder = None if out is None else Path(out)
     if folder:
         files.make_folder(folder)
-    from chemorepel.runs.execution import execute
+    from chemorepel.driver import execute
     from chemorepel.runs.output import reserved
 
     with reserved(folder, parameters) if folder else nullcontext():

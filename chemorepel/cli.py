@@ -225,7 +225,7 @@ def _run(scheme: str, case: str, out: Path | None, resume: bool, **options: Any)
     folder = out or Path("runs", key(record | {"case": words.subject(record)}))
     files.make_folder(folder)
     from chemorepel.api import draw_snapshots
-    from chemorepel.runs.execution import execute
+    from chemorepel.driver import execute
     from chemorepel.runs.output import reserved
 
     with reserved(folder, parameters):

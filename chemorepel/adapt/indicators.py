@@ -16,6 +16,7 @@ from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.unknown import Unknown
 from chemorepel.problem.linearised import Linearised, may_be_unstable
 from chemorepel.problem.model import FIELDS
+from chemorepel.runs import nodes
 from chemorepel.runtime import internals
 from chemorepel.runtime.aliases import Form, Function
 from chemorepel.runtime.backend import fd
@@ -44,7 +45,15 @@ class Indicators:
         The largest rate at which any wave could grow so far, if the model lets one.
     """
 
-    def __init__(self, d: Discretisation, t_end: float, tolerance: float) -> None:
+    def __init__(
+        self,
+        d: Discretisation,
+        t_end: float,
+        tolerance: float,
+        cells: np.ndarray | None = None,
+        fastest: float = 0.0,
+    ) -> None:
+        """A resumed run has `cells` and `fastest` already."""
         self._d, self._t_end, self._tolerance = d, t_end, tolerance
         self._kinetics = None if d.model.has_energy else Kinetics(d)
         space = fd.FunctionSpace(d.mesh, "DG", 0)
@@ -53,8 +62,14 @@ class Indicators:
         self._widths = np.ptp(moments.cell_corners(d.mesh), axis=1).max(axis=1)
         self._spacing = self._widths / max(d.u.field.degree, 1)  # of the nodes of u
         self._linearised = Linearised(d.model)
-        self.fastest = 0.0
-        self.cells = np.zeros(len(self._widths), RECORD)
+        self._centres = nodes.gathered(d.ranks.comm, nodes.cell_centres(d.mesh))
+        self.fastest = fastest
+        self.cells = np.zeros(len(self._widths), RECORD) if cells is None else cells
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The cells of all ranks, with their centres, as a saved state holds them."""
+        cells = nodes.gathered(self._d.ranks.comm, self.cells)
+        return {"centres": self._centres, "needs": cells, "fastest": np.array(self.fastest)}
 
     def watch(self, t: float) -> None:
         """Take the present fields in: at the start, at the end, and if they have changed enough."""

@@ -6,14 +6,16 @@ over the domain, and only a check gives an estimate.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from chemorepel.adapt import data_oscillation, estimate
+from chemorepel.adapt.companions import Companions
 from chemorepel.adapt.estimate import FIRST_ORDER
 from chemorepel.adapt.piecewise import Piecewise
+from chemorepel.adapt.rounds import Course, Plan, Round
 
 MAX_ROUNDS = 60
 MARGIN = 0.7  # of the tolerance, which the estimate must be within
@@ -31,112 +33,13 @@ _TIE = 1e-6  # cells whose needs agree so well are marked together, which keeps 
 _BASELINE = 2  # an earlier round shows the order if it has so many times the need
 _PROGRESS = 0.7  # if a check's distance is not so much lower than the last, the marking has stalled
 _PATIENCE = 4  # unsolved rounds that get no further, before the mesh is taken not to be the cause
-_HIDDEN_GROWTH = 1.0  # see `indicators.RECORD`
 _RESOLVED = 0.5  # of the variation of u: if waves can grow, a greater distance is no evidence
 _FAR = 0.5  # of the allowed gap: if two rounds part, the cells with so much are marked
 _SMOOTH = 0.02  # a need so small shows a solution that its mesh resolves
 _DATA_PASSES = 4  # of refinement for the data's sake, between two rounds
 
 
-class Plan(NamedTuple):
-    """The mesh of a round, which refines that of round `parent` (or is the same, to keep it)."""
-
-    points: np.ndarray
-    cells: np.ndarray
-    parent: int
-    purpose: str  # "local", "check" or "keep"
-
-
-class Course(NamedTuple):
-    """How the solution that a check halves runs beside it, with the same steps.
-
-    Attributes
-    ----------
-    u
-        That solution at the end.
-    gaps
-        On each of the check's cells, their largest distance at any time, over what is allowed.
-    parting
-        The time by which they are first too far apart; or infinity.
-    """
-
-    u: Piecewise
-    gaps: np.ndarray
-    parting: float
-
-
-@dataclass
-class Round:
-    """What is kept of a run on one mesh.
-
-    Attributes
-    ----------
-    needs, hidden_growth
-        Of each cell, as in `indicators.RECORD`.
-    times
-        Those of its steps.
-    fastest
-        As in `Indicators`.
-    work, seconds
-        Its unknowns times its iterations, and its time; both with the runs that judged it.
-    forecast, gain
-        A guess at its error, and at what a check would divide that by.
-    distance, estimate
-        Of a check: from its parent, and from the truth if there is evidence. Or else infinity.
-    gap, parting
-        Of a check: the largest of `Course.gaps`, and `Course.parting`.
-    halved_again
-        The estimate comes from a still finer solution.
-    """
-
-    u: Piecewise
-    needs: np.ndarray
-    hidden_growth: np.ndarray
-    times: np.ndarray
-    solved: bool
-    unknowns: int
-    fastest: float = 0.0
-    work: int = 0
-    seconds: float = 0.0
-    parent: int = -1
-    purpose: str = "given"
-    forecast: float = math.inf
-    gain: float = 1.0
-    distance: float = math.inf
-    estimate: float = math.inf
-    gap: float = 0.0
-    parting: float = math.inf
-    halved_again: bool = False
-
-    @property
-    def need(self) -> float:
-        """η: the root of the cells' sum."""
-        return math.sqrt(self.needs.sum())
-
-    @property
-    def hides_growth(self) -> np.ndarray:
-        """Whether each cell is too large for a wave that may have grown there."""
-        return self.hidden_growth > _HIDDEN_GROWTH
-
-
-class Means(Protocol):
-    """What the search needs of the run."""
-
-    def refined(
-        self, points: np.ndarray, cells: np.ndarray, marked: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The mesh with the marked cells halved."""
-
-    def fits(self, simplices: int) -> bool:
-        """Whether the memory allows a run with so many cells."""
-
-    def solution(
-        self, points: np.ndarray, cells: np.ndarray, times: np.ndarray
-    ) -> Piecewise | None:
-        """u at the end, on this mesh and with these steps; None if one is unsolved."""
-
-    def course(self, check: Round, parent: Round) -> Course:
-        """Of the round that has just ended."""
+Beside = Callable[[Round, Round], Course]  # of a check and its parent
 
 
 @dataclass(frozen=True)
@@ -169,18 +72,23 @@ class Search:
         Why the search has ended without meeting the tolerance, if it has.
     """
 
-    def __init__(self, goal: Goal, means: Means, rounds: list[Round], obstacle: str = "") -> None:
-        self._goal, self._means = goal, means
+    def __init__(
+        self, goal: Goal, companions: Companions, rounds: list[Round], obstacle: str = ""
+    ) -> None:
+        self._goal, self._companions = goal, companions
         self.rounds = rounds
         self.obstacle = obstacle
 
-    def after(self, new: Round) -> Plan | None:
-        """Take a round in, and plan the next; None if this one is the result."""
+    def after(self, new: Round, beside: Beside | None) -> Plan | None:
+        """Take a round in, and plan the next; None if this one is the result.
+
+        `beside` is needed where errors can grow.
+        """
         self.rounds.append(new)
         if not new.solved:
             return self._after_unsolved(new)
         if new.purpose == "check":
-            return self._after_check(new)
+            return self._after_check(new, beside)
         self._forecast(new)
         return self._after_local(new)
 
@@ -209,13 +117,13 @@ class Search:
             return self._local(index, _largest(new.needs, self._share(new)))
         return self._for_the_data(index) or self._check(index)
 
-    def _after_check(self, new: Round) -> Plan | None:
+    def _after_check(self, new: Round, beside: Beside | None) -> Plan | None:
         """If it falls short, go back to its parent, which is smaller; unless that has stalled."""
         parent = self.rounds[new.parent]
-        if self._goal.stable:
-            course = Course(self._solution_of(parent, new.times), np.zeros(1), math.inf)
+        if beside:
+            course = beside(new, parent)
         else:
-            course = self._means.course(new, parent)
+            course = Course(self._solution_of(parent, new.times), np.zeros(1), math.inf)
         gaps = new.u.gaps(course.u)
         new.distance = _relative(gaps, new.u)
         new.gap, new.parting = float(course.gaps.max()), course.parting
@@ -297,8 +205,8 @@ class Search:
         hopeless = check.distance > 4**goal.order * goal.tolerance
         if hopeless or check.unknowns * 2**u.dimension > _CHEAP:
             return None
-        mesh = self._means.refined(u.points, u.cells, np.ones(len(u.cells), bool))
-        finer = self._means.solution(*mesh, check.times)
+        mesh = self._companions.refined(u.points, u.cells, np.ones(len(u.cells), bool))
+        finer = self._companions.solution(*mesh, check.times)
         check.halved_again = finer is not None
         return _relative(finer.gaps(u), finer) if finer else None
 
@@ -316,7 +224,7 @@ class Search:
 
     def _local(self, index: int, marked: np.ndarray) -> Plan | None:
         u = self.rounds[index].u
-        return self._within_limits(index, *self._means.refined(u.points, u.cells, marked))
+        return self._within_limits(index, *self._companions.refined(u.points, u.cells, marked))
 
     def _for_the_data(self, index: int) -> Plan | None:
         """A finer mesh, if this round's hides too much of the data."""
@@ -328,7 +236,7 @@ class Search:
             if missed.sum() <= allowed or not self._can_check(len(cells)):
                 break
             marked = np.isinf(missed) if np.isinf(missed).any() else _largest(missed, _MOST_SHARE)
-            points, cells = self._means.refined(points, cells, marked)
+            points, cells = self._companions.refined(points, cells, marked)
         return None if cells is u.cells else self._within_limits(index, points, cells)
 
     def _within_limits(self, index: int, points: np.ndarray, cells: np.ndarray) -> Plan | None:
@@ -352,9 +260,9 @@ class Search:
             error = max(latest.forecast, _ERROR_OF_SMOOTH * latest.need)
             spared = _ratio(_SPARED_ERROR * self._goal.tolerance, error) ** 2
             marked = _largest(latest.needs, 1 - min(spared, _SPARED_SHARE))
-        if self._means.fits(len(marked) + marked.sum() * (2**latest.u.dimension - 1)):
-            points, cells = self._means.refined(latest.u.points, latest.u.cells, marked)
-            if self._means.fits(len(cells)):
+        if self._companions.fits(len(marked) + marked.sum() * (2**latest.u.dimension - 1)):
+            points, cells = self._companions.refined(latest.u.points, latest.u.cells, marked)
+            if self._companions.fits(len(cells)):
                 return Plan(points, cells, index, "check")
         self.obstacle = "a finer mesh would not fit the memory"
         return self._best()
@@ -370,7 +278,7 @@ class Search:
         return None if best == last else Plan(u.points, u.cells, best, "keep")
 
     def _can_check(self, simplices: int) -> bool:
-        return self._means.fits(simplices * 2 ** self.rounds[0].u.dimension)
+        return self._companions.fits(simplices * 2 ** self.rounds[0].u.dimension)
 
     def _was_checked(self, index: int) -> bool:
         return any(each.parent == index and each.purpose == "check" for each in self.rounds)
@@ -392,7 +300,7 @@ class Search:
         """With these steps. Adaptive ones differ, and would put their error into a comparison."""
         if np.array_equal(earlier.times, times):
             return earlier.u
-        return self._means.solution(earlier.u.points, earlier.u.cells, times) or earlier.u
+        return self._companions.solution(earlier.u.points, earlier.u.cells, times) or earlier.u
 
     def _share(self, latest: Round) -> float:
         """How much of its need must go, for a check of the next round to meet the aim."""

@@ -1,26 +1,25 @@
 """Making a run: the time loop's history is kept, judged and stored."""
 
-import gc
 import signal
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from chemorepel import __version__
+from chemorepel.meshes.domains import Refined
 from chemorepel.problem.linearised import may_be_unstable
-from chemorepel.runs import checkpoints, cleanup, consistency, resuming, time_error
-from chemorepel.runs.agreement import require_agreement
+from chemorepel.runs import checkpoints, consistency, resuming, time_error
 from chemorepel.runs.history import History, Row
 from chemorepel.runs.loop import Simulation
 from chemorepel.runs.output import Output
 from chemorepel.runs.parameters import Parameters
 from chemorepel.runs.result import RunResult, save_run
-from chemorepel.runs.rounds import Rounds
 from chemorepel.runs.snapshots import Album
 from chemorepel.runs.trace import Trace
 from chemorepel.runtime import files
@@ -32,45 +31,27 @@ from chemorepel.verification.checks import judge
 from chemorepel.verification.fields import Snapshots
 
 _LEAST_PEAK_CELLS = 3
-_WORTH_COLLECTING = 20_000  # unknowns of a round
 Callback = Callable[[Row, dict[str, Function]], object]
+Arrays = dict[str, np.ndarray]
 
 
-def execute(
-    parameters: Parameters,
-    folder: Path | None = None,
-    progress: bool = False,
-    resume: bool = False,
-    callback: Callback | None = None,
-    write: bool = True,
-    draw: Callable[[RunResult, Path], None] | None = None,
-) -> RunResult:
-    """Make a run and judge it. It saves its state in the folder, and with `write` its files too.
+class Setting(NamedTuple):
+    """How a run is made, beside its parameters.
 
-    `draw` adds the pictures of its snapshots to them.
+    Attributes
+    ----------
+    folder, write
+        It saves its state in the folder, and with `write` its files too.
+    draw
+        Adds the pictures of its snapshots to them.
     """
-    require_agreement(parameters)
-    saved = checkpoints.find(folder) if folder and resume else None
-    if saved:
-        resuming.compare_parameters(saved, parameters)
-    if folder and write:
-        cleanup.require_mesh_elsewhere(folder, parameters)
-    rounds = Rounds(parameters, saved, progress) if parameters.space_tol else None
-    execution = _Execution(parameters, folder, write, saved, callback, rounds)
-    if resume and write and not saved:
-        execution.say(f"{folder} holds no state yet, so the run starts at step 0")
-    while (run := execution.complete(progress)) is None:
-        large = execution.size > _WORTH_COLLECTING
-        del execution
-        if large:
-            gc.collect()  # meshes and forms hold each other in cycles
-        execution = _Execution(parameters, folder, write, None, callback, rounds)
-    drawable = parameters.times.snapshots and not execution.signal
-    if folder and write and draw and drawable and execution.comm.rank == 0:
-        draw(run, folder)
-    if execution.error:
-        raise execution.error
-    return run
+
+    folder: Path | None
+    progress: bool
+    resume: bool
+    callback: Callback | None
+    write: bool
+    draw: Callable[[RunResult, Path], None] | None
 
 
 class _Clock:
@@ -97,57 +78,43 @@ class _Clock:
         }
 
 
-class _Execution:
-    """A simulation, with all that is kept of it.
+class Execution:
+    """A simulation, with all that is kept of it. As a context, it puts signals off.
 
     Attributes
     ----------
-    signal
-        The signal that ended it, or 0.
-    error
-        What the callback raised.
+    trace
+        Its frames, if a tolerance may need them.
     """
 
     def __init__(
-        self,
-        parameters: Parameters,
-        folder: Path | None,
-        write: bool,
-        saved: checkpoints.Saved | None,
-        callback: Callback | None,
-        rounds: Rounds | None,
+        self, parameters: Parameters, setting: Setting, saved: checkpoints.Saved | None
     ) -> None:
-        """With `rounds`, it is the present one of those."""
         self._clock = _Clock()
-        self._rounds = rounds
-        self._folder = folder if write else None
-        parameters = rounds.parameters if rounds else parameters
+        self._setting, folder = setting, setting.folder
+        self._folder = folder if setting.write else None
         self._past = past = resuming.resume(saved, parameters) if saved else None
-        self._simulation = simulation = past.simulation if past else Simulation(parameters)
+        self.simulation = simulation = past.simulation if past else Simulation(parameters)
         self._d = d = simulation.d
+        self._comm = d.ranks.comm
         self._times = parameters.times
         self._facts = simulation.facts()
         self._fields = {name: unknown.now.function for name, unknown in d.unknowns.items()}
-        self._callback = callback
+        self._is_a_round = bool(parameters.space_tol)
+        self._goes_on = bool(past) or isinstance(parameters.domain, Refined)  # in its folder
+        self._signals = Interruptions(self._rescue)
+        self._signal = 0  # that ended it
         self._stopped = False  # by the callback
+        self._error: Exception | None = None  # that the callback raised
         self._resolved = True  # the peak of u
         self._sure = True  # of every step's root
         self._warnings: list[str] = []
-        self.comm = d.ranks.comm
-        self.size = d.size
-        self.signal = 0
-        self.error: Exception | None = None
 
         self._checkpoints = checkpoints.Checkpoints(folder, simulation) if folder else None
-        self._output = None
-        if folder and write:
-            self._output = Output(folder, self.comm, parameters)
-        self._history = past.history if past else History()
-        self._trace = None
-        if self._times.time_tol or (rounds and may_be_unstable(d.model)):
-            self._trace = Trace(d, self._times.t_end)
-        if rounds:
-            rounds.begin(simulation, self._trace)
+        self._output = Output(self._folder, self._comm, parameters) if self._folder else None
+        self.history = past.history if past else History()
+        self.trace = Trace(d, self._times.t_end)
+        self._traces = self._times.time_tol or (self._is_a_round and may_be_unstable(d.model))
         self._album = Album(d, past.snapshots if past else {})
         self.warn("; ".join(filter(None, [*parameters.notes, d.warning])))
         self.warn(consistency.misfit(parameters))
@@ -157,116 +124,144 @@ class _Execution:
             if {"peak_cells", "unsure_root"} & set(past.history.columns):
                 for step in range(len(past.history)):
                     self._watch(past.history.row(step))
+        if setting.resume and setting.write and not self._goes_on:
+            self.say(f"{folder} holds no state yet, so the run starts at step 0")
+
+    def __enter__(self) -> Self:
+        self._signals.__enter__()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._signals.release()
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether a signal or the callback has ended it."""
+        return bool(self._signal or self._stopped)
 
     def warn(self, text: str) -> None:
         """Keep a text for run.json, and say it. A round waits until it proves to be the last."""
         if text:
             self._warnings.append(text)
-        if text and not self._rounds:
+        if text and not self._is_a_round:
             self.say(text)
 
     def say(self, text: str) -> None:
-        if self.comm.rank == 0:
-            warnings.warn(text, stacklevel=6)
+        if self._comm.rank == 0:
+            warnings.warn(text, stacklevel=7)
 
-    def complete(self, progress: bool) -> RunResult | None:
-        """Run to the end, and store the result. None if another round is to follow."""
-        with Interruptions(self.rescue) as signals:
-            self.advance(signals, progress)
-            if self._folder or self._rounds or self.signal:
-                self.save()
-            if self._rounds:
-                self._confer(signals)  # a signal during that save must not be lost
-            if not self.signal:
-                signals.release()
-            cut_short = self.signal or self._stopped
-            if self._rounds and not cut_short and self._rounds.go_on(self._history):
-                return None
-            run = self.result()
-            try:
-                if self._folder and self.comm.rank == 0:
-                    save_run(run, self._folder)
-            finally:
-                if self.signal:  # once one rank has ended, mpiexec kills the one that writes
-                    self.comm.barrier()
+    def advance(
+        self, watch: Callable[[float], None] | None = None, rounds: Callable[[], Arrays] = dict
+    ) -> None:
+        """Run until the end, a signal, or the callback's word, and save the state.
+
+        `watch` is told the time of each new row, and `rounds` gives what else the state must hold.
+        """
+        self._take_rows(watch, rounds)
+        if self._folder or self._is_a_round or self._signal:
+            self._save(rounds)
+        if self._is_a_round:
+            self._confer()  # a signal during that save must not be lost
+        if not self._signal:
+            self._signals.release()
+
+    def finish(
+        self,
+        facts: dict[str, Any] | None = None,
+        timings: dict[str, Any] | None = None,
+        warning: str = "",
+    ) -> RunResult:
+        """Judge the run and store it, with these additions to run.json."""
+        run = self._result(facts or {}, timings or {}, warning)
+        folder = self._folder if self._comm.rank == 0 else None
+        try:
+            if folder:
+                save_run(run, folder)
+        finally:
+            if self._signal:  # once one rank has ended, mpiexec kills the one that writes
+                self._comm.barrier()
+        if folder and self._setting.draw and self._times.snapshots and not self._signal:
+            self._setting.draw(run, folder)
+        if self._error:
+            raise self._error
         return run
 
-    def advance(self, signals: Interruptions, progress: bool) -> None:
-        """Take rows until the end, a signal, or the callback's word."""
-        simulation, times = self._simulation, self._times
+    def _take_rows(
+        self, watch: Callable[[float], None] | None, rounds: Callable[[], Arrays]
+    ) -> None:
+        simulation, times = self.simulation, self._times
         at = simulation.at
-        rows = simulation.rows(self._history.row(at.step) if self._past else None)
+        rows = simulation.rows(self.history.row(at.step) if self._past else None)
         total, unit = (times.steps, "step") if times.steps else (100, "%")
         scale = total / times.t_end
-        shown = progress and self.comm.rank == 0
+        shown = self._setting.progress and self._comm.rank == 0
         with progress_bar(total, unit, shown, round(scale * at.t)) as bar:
-            while row := self._next_row(rows, signals):
+            while row := self._next_row(rows):
                 at = simulation.at
-                if at.step == len(self._history):  # a resumed run has its first row already
-                    self._keep(row)
+                if at.step == len(self.history):  # a resumed run has its first row already
+                    self._keep(row, watch)
                 bar.update(round(scale * at.t) - bar.n)
-                due = self._confer(signals)
-                if self.signal or self._stopped:
+                due = self._confer()
+                if self._signal or self._stopped:
                     break
                 if due and at.step > 0:  # until then the folder may be another run's
-                    self.save()
+                    self._save(rounds)
         rows.close()
         simulation.at = at  # a signal may have come between a step and its row
         self._d.set(at.state)
         self._claim_folder()
 
-    def _next_row(self, rows: Iterator[Row], signals: Interruptions) -> Row | None:
+    def _next_row(self, rows: Iterator[Row]) -> Row | None:
         """None at the end, or if a signal cuts the step short."""
         try:
             # One rank can leave a long step at any point; several must agree on where.
-            signals.at_once = self._d.ranks.serial and len(self._history) > 0
+            self._signals.at_once = self._d.ranks.serial and len(self.history) > 0
             row = next(rows, None)
-            signals.at_once = False
+            self._signals.at_once = False
         except KeyboardInterrupt:
-            if not len(self._history):
+            if not len(self.history):
                 raise
-            self.signal = signals.number or signal.SIGINT
+            self._signal = self._signals.number or signal.SIGINT
             return None
         return row
 
-    def _confer(self, signals: Interruptions) -> bool:
+    def _confer(self) -> bool:
         """Let all ranks know what one has heard. Return whether it is time to save."""
         due = bool(self._checkpoints and self._checkpoints.due)
-        flags = [signals.number, self._stopped, due]
+        flags = [self._signals.number, self._stopped, due]
         if not self._d.ranks.serial:
-            flags = np.max(self.comm.allgather(flags), axis=0).tolist()
-        self.signal, self._stopped = self.signal or flags[0], bool(flags[1])
+            flags = np.max(self._comm.allgather(flags), axis=0).tolist()
+        self._signal, self._stopped = self._signal or flags[0], bool(flags[1])
         return bool(flags[2])
 
-    def _keep(self, row: Row) -> None:
-        step, t = self._simulation.at.step, self._simulation.at.t
-        self._history.append(row)
+    def _keep(self, row: Row, watch: Callable[[float], None] | None) -> None:
+        step, t = self.simulation.at.step, self.simulation.at.t
+        self.history.append(row)
         if step > 0:  # input can be refused as late as in the first step
             self._claim_folder()
-        if self._simulation.control.is_snapshot(step, t):
+        if self.simulation.control.is_snapshot(step, t):
             self._album.take(t)
             if self._output:
                 self._output.add_snapshot(t, list(self._fields.values()))
         self._watch(row)
-        if self._trace:
-            self._trace.watch(step, t, self._simulation.at.state)
-        if self._rounds:
-            self._rounds.watch(t)
+        if self._traces:
+            self.trace.watch(step, t, self.simulation.at.state)
+        if watch:
+            watch(t)
         self._clock.tick(step)
-        if self._callback:
+        if callback := self._setting.callback:
             try:
-                self._stopped = bool(self._callback(dict(row), dict(self._fields)))
+                self._stopped = bool(callback(dict(row), dict(self._fields)))
             except StopIteration:
                 self._stopped = True
             except Exception as error:  # it is raised again once the run is stored
                 self._stopped = True
-                self.error = error
+                self._error = error
 
     def _claim_folder(self) -> None:
         if self._output and not self._output.claimed:
             earlier = self._past.snapshots.get("t", ()) if self._past else ()
-            resumed = bool(self._past or (self._rounds and not self._rounds.is_first))
-            self._output.claim(resumed, snapshots_kept=len(earlier))
+            self._output.claim(self._goes_on, snapshots_kept=len(earlier))
 
     def _watch(self, row: Row) -> None:
         """Warn of the first row that leaves a doubt of each kind."""
@@ -284,42 +279,38 @@ class _Execution:
                 "from then on it is not resolved; that time, and what follows, depend on the mesh"
             )
 
-    def rescue(self) -> None:
+    def _rescue(self) -> None:
         """Do what can be done in the middle of a step, after a signal."""
         if self._output:
-            self._output.rescue(self._history)
+            self._output.rescue(self.history)
 
-    def save(self) -> None:
+    def _save(self, rounds: Callable[[], Arrays]) -> None:
         """Save the state, if the run has a folder."""
         if self._checkpoints:
             taken = self._album.arrays() if self._times.snapshots else {}
-            rounds = self._rounds.arrays() if self._rounds else {}
-            self._checkpoints.save(self._simulation.at, self._history, taken, rounds)
+            self._checkpoints.save(self.simulation.at, self.history, taken, rounds())
 
-    def result(self) -> RunResult:
+    def _result(self, facts: dict[str, Any], timings: dict[str, Any], warning: str) -> RunResult:
         """The run up to its present step, judged."""
-        method, history = self._d.method, self._history.table()
-        self._album.take(self._simulation.at.t)
+        method, history = self._d.method, self.history.table()
+        self._album.take(self.simulation.at.t)
         arrays = self._album.arrays()
-        if not self.signal:  # whoever sent it will not wait
+        if not self._signal:  # whoever sent it will not wait
             self._add_errors(history, arrays)
             self._add_error_in_time(history)
         if unused := ", ".join(sorted(set(method.options) - method.used)):
             self.warn(f"petsc_options: no solver read {unused}; check the spelling")
-        timings: dict[str, object] = dict(self._clock.timings())
-        if self._rounds:
-            self._facts["space"] = self._rounds.facts()
-            timings["rounds"] = self._rounds.seconds
-            self.warn(self._rounds.warning)
+        self.warn(warning)
+        if self._is_a_round:
             for text in self._warnings:
                 self.say(text)
         info = {
             "format": files.FORMAT,
             **self._ending(),
             "warning": "; ".join(self._warnings),
-            "parameters": self._simulation.parameters.record(),
-            "facts": self._facts,
-            "timings": timings,
+            "parameters": self.simulation.parameters.record(),
+            "facts": self._facts | facts,
+            "timings": self._clock.timings() | timings,
             "versions": {
                 "chemorepel": __version__,
                 "firedrake": version("firedrake"),
@@ -330,10 +321,10 @@ class _Execution:
 
     def _ending(self) -> dict[str, object]:
         """How the run ended, in the keys of run.json."""
-        simulation, at = self._simulation, self._simulation.at
-        if self.signal:
-            reason = f"interrupted by {signal.Signals(self.signal).name} after step {at.step}"
-            return {"status": "interrupted", "reason": reason, "signal": int(self.signal)}
+        simulation, at = self.simulation, self.simulation.at
+        if self._signal:
+            reason = f"interrupted by {signal.Signals(self._signal).name} after step {at.step}"
+            return {"status": "interrupted", "reason": reason, "signal": int(self._signal)}
         if simulation.failure:
             return {"status": "unsolved", "reason": simulation.failure}
         if self._stopped and simulation.control.plan(at.step, at.t):
@@ -342,7 +333,7 @@ class _Execution:
 
     def _add_errors(self, history: pd.DataFrame, arrays: Snapshots) -> None:
         """Give the last row its errors against an exact solution or a reference."""
-        simulation, p = self._simulation, self._simulation.parameters
+        simulation, p = self.simulation, self.simulation.parameters
         step, t = simulation.at.step, simulation.at.t
         if simulation.manufactured:
             for column, error in simulation.manufactured.errors(t).items():
@@ -358,8 +349,8 @@ class _Execution:
 
     def _add_error_in_time(self, history: pd.DataFrame) -> None:
         """Judge adaptive steps by their final error, unless an exact solution gives that."""
-        simulation, finished = self._simulation, self._ending()["status"] == "finished"
-        if self._trace and self._times.time_tol and finished and not simulation.manufactured:
-            found = time_error.assess(simulation, history, self._trace)
+        simulation, finished = self.simulation, self._ending()["status"] == "finished"
+        if self._times.time_tol and finished and not simulation.manufactured:
+            found = time_error.assess(simulation, history, self.trace)
             self._facts |= found.facts
             self.warn(found.warning)

@@ -34,8 +34,8 @@ def perform(scheme: str, case: str, options: dict[str, Any], folder: Path) -> li
         if store.key(parameters.record(), parameters.replaced_defaults) != folder.name:
             return _CHANGED
         parameters = dataclasses.replace(parameters, references=store.references(folder))
+        from chemorepel.driver import execute
         from chemorepel.runs.checkpoints import StateError
-        from chemorepel.runs.execution import execute
 
         try:
             run = execute(parameters, folder, resume=True, write=False)
