@@ -21,17 +21,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-# Compiling kernels is most of a cold run. Two workers start on groups that share none.
-GROUPS = ["2d", "1d-3d", "studies", "engine"]
+# Workers take whole files, in this order, so that no long file starts when the others are done.
+LONGEST = ["test_kinds", "test_verify", "test_gallery", "test_docs", "test_laws", "test_engine"]
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    def place(item):
-        group = item.get_closest_marker("xdist_group")
-        return GROUPS.index(group.args[0]) if group else len(GROUPS)
-
-    items.sort(key=place)
+    places = {name: n for n, name in enumerate(LONGEST)}
+    items.sort(key=lambda item: places.get(item.path.stem, len(places)))
     for item in items:
         if "spawn" in item.fixturenames:  # a new process takes seconds to import Firedrake
             item.add_marker(pytest.mark.slow)

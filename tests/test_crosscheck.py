@@ -12,8 +12,6 @@ from benchmarks.crosscheck.problems import Problem, Units, draw
 from benchmarks.crosscheck.space import Elements, Volumes
 from benchmarks.crosscheck.truth import Steps
 
-pytestmark = pytest.mark.xdist_group("1d-3d")
-
 SEEDS = [6, 15]
 UNITS = Units(x=1e-3, t=50.0, u=1e-6, v=1e4)
 STILL = Equations("1", "1", d_u=0.1, d_v=0.1, chi=0, t_end=1, pace=0.25, width=0.05)

@@ -9,7 +9,6 @@ import pytest
 from chemorepel import simulate
 from chemorepel.loading import lookup
 
-pytestmark = pytest.mark.xdist_group("1d-3d")
 GALLERY = Path(__file__).parents[1] / "docs/gallery"
 ATTRACTION = {"chi": -2, "power": 1}
 # Each scheme, with a model that it serves and its law beside the balances.
@@ -44,7 +43,6 @@ def assert_laws_hold(name, run):
 
 
 @pytest.mark.slow
-@pytest.mark.xdist_group("2d")
 @pytest.mark.parametrize(
     ("name", "options", "expected"),
     [

@@ -5,11 +5,7 @@ import pytest
 from chemorepel import simulate
 from chemorepel.adapt import search
 
-pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.xdist_group("1d-3d"),
-    pytest.mark.filterwarnings("ignore:the peak of u is under"),
-]
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:the peak of u is under")]
 LINE = {"box": 1, "cells": 8, "v0": 1, "chi": 0}
 LOGISTIC = LINE | {"growth": "u*(1-u)"}
 BISTABLE = LINE | {"growth": "u*(u-0.25)*(1-u)", "k": 2}

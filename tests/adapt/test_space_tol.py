@@ -16,7 +16,7 @@ from chemorepel.runtime.backend import fd
 from chemorepel.schemes import BUILT_IN
 from chemorepel.study import plan
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("1d-3d")]
+pytestmark = pytest.mark.slow
 LINE = {"case": "energy", "box": 1, "cells": 8, "v0": 1, "steps": 4}
 BUMPS = LINE | {"u0": "1 + 5*exp(-100*(x-0.5)^2)", "v0": "1 + 10*exp(-50*(x-0.4)^2)", "k": 2e-4}
 HARD = {

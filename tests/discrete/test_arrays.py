@@ -13,7 +13,6 @@ from chemorepel.runs.parameters import resolve
 from chemorepel.runtime.backend import FIAT, fd
 from chemorepel.study import plan, store
 
-pytestmark = pytest.mark.xdist_group("2d")
 # A square of side 2 in Gmsh's format. Its tags are out of order, and its second vertex is unused.
 SQUARE = """$MeshFormat\n2.2 0 8\n$EndMeshFormat
 $Nodes\n6\n9 2 2 0\n7 5 5 0\n1 0 0 0\n4 0.2 0.6 0\n3 0 2 0\n2 2 0 0\n$EndNodes

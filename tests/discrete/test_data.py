@@ -11,8 +11,6 @@ from chemorepel.discrete.moments import cellwise_projection
 from chemorepel.problem.expressions import parse
 from chemorepel.runtime.backend import fd
 
-pytestmark = pytest.mark.xdist_group("2d")
-
 
 def test_a_shifted_box_gives_the_shifted_run():
     short = {"box": [2, 1], "cells": 4, "steps": 2}

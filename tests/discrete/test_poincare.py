@@ -11,14 +11,11 @@ from chemorepel.runs.parameters import resolve
 @pytest.mark.parametrize(
     ("scheme", "box", "cells"),
     [
-        pytest.param(*row, marks=pytest.mark.xdist_group("2d" if len(row[1]) == 2 else "1d-3d"))
-        for row in [
-            ("uv", [1], 1),
-            ("uv", [1, 1], 16),
-            ("uv-sg", [1, 1], 1),
-            ("uv-sg", [1, 1 + 1e-7], 12),
-            ("uv-sg", [1, 1, 1], 6),
-        ]
+        ("uv", [1], 1),
+        ("uv", [1, 1], 16),
+        ("uv-sg", [1, 1], 1),
+        ("uv-sg", [1, 1 + 1e-7], 12),
+        ("uv-sg", [1, 1, 1], 6),
     ],
 )
 def test_it_is_never_above_the_eigenvalue(scheme, box, cells, size, linear_solver):

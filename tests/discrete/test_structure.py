@@ -8,8 +8,6 @@ from chemorepel.meshes.domains import Box
 from chemorepel.problem.model import Model
 from chemorepel.schemes import BUILT_IN
 
-pytestmark = pytest.mark.xdist_group("1d-3d")
-
 
 @pytest.fixture(scope="module")
 def d():

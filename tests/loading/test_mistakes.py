@@ -2,7 +2,6 @@
 
 import pytest
 
-pytestmark = pytest.mark.xdist_group("1d-3d")
 RUN = "run --scheme mine.py --box 1 --u0 1+x --v0 x --cells 4 --steps 1".split()
 MISTAKES = {
     "a syntax error": ("def fields(self):", "def fields(self)", "def fields", "SyntaxError"),

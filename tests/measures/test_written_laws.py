@@ -10,7 +10,6 @@ from chemorepel import Field, InputError, Law, Scheme, load_run, simulate
 from chemorepel.schemes.uv import UV, signal_equation
 from chemorepel.schemes.uv_sg import UVSG
 
-pytestmark = pytest.mark.xdist_group("1d-3d")
 LINE = {"box": 1, "u0": "1.5 + cos(pi*x)", "v0": "3 - 2*cos(pi*x)", "cells": 12, "k": 1e-3}
 LINE |= {"steps": 7}
 KS = {"chi": -2, "power": 1, "d_u": 0.7, "d_v": 1.3, "alpha": 0.6, "beta": 1.9}

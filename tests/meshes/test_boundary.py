@@ -11,7 +11,6 @@ from chemorepel.runs.snapshots import Album
 from chemorepel.runtime.backend import fd
 from chemorepel.verification.fields import norm
 
-pytestmark = pytest.mark.xdist_group("2d")
 DATA = {"u0": "2 + cos(2*x + y)", "v0": "3 + sin(x - y)", "k": 0.02, "steps": 5}
 
 

@@ -9,7 +9,6 @@ from chemorepel import InputError, simulate
 from chemorepel.runs.parameters import resolve
 from chemorepel.schemes import BUILT_IN
 
-pytestmark = pytest.mark.xdist_group("2d")
 SHORT = {"v0": 1, "box": [2, 1], "cells": 4, "k": 1e-3, "steps": 2}
 
 

@@ -4,7 +4,6 @@ import pytest
 from chemorepel import InputError, simulate
 from chemorepel.runs.parameters import resolve
 
-pytestmark = pytest.mark.xdist_group("1d-3d")
 RUN = {"box": 1, "cells": 8, "u0": "1.5 + cos(pi*x)", "v0": 1, "k": 1e-3, "time_tol": 0.1}
 
 

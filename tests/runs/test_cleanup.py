@@ -10,7 +10,6 @@ from PIL import Image
 from chemorepel import InputError, simulate
 from chemorepel.report.style import Picture
 
-pytestmark = pytest.mark.xdist_group("engine")
 RUN = {"case": "decay-2", "cells": 4, "k": 1e-3}
 OWN = {"history.csv", "checks.csv", "fields.npz", "run.json", "state.npz"}
 

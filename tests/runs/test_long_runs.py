@@ -15,7 +15,6 @@ from chemorepel.runs import checkpoints
 from chemorepel.runtime import files
 from chemorepel.study import plan, store, worker
 
-pytestmark = pytest.mark.xdist_group("engine")
 RUN = {"case": "decay-2", "cells": 6, "k": 1e-3, "steps": 12, "snapshots": [0, 2e-3, 1e-2]}
 ADAPTIVE = {"case": "decay-2", "cells": 6, "t_end": 0.1, "time_tol": 1e-2, "limiter": "project"}
 

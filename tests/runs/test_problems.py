@@ -13,7 +13,6 @@ from chemorepel import InputError, simulate
 from chemorepel.measures.diagnostics import Diagnostics
 from chemorepel.runtime.backend import fd
 
-pytestmark = pytest.mark.xdist_group("2d")
 SHORT = {"u0": "2 + cos(x)", "v0": "1 + x*y", "k": 1e-3, "steps": 3}
 # Two obtuse angles face the shared edge.
 NOT_DELAUNAY = "4 2 0\n0 0 0\n2 0 0\n1 0.2 0\n1 -0.2 0\n1 2 3 0\n1 2 4 0\n"

@@ -10,7 +10,6 @@ from chemorepel.runs.loop import Simulation
 from chemorepel.runs.parameters import resolve
 from chemorepel.schemes.uv import UV
 
-pytestmark = pytest.mark.xdist_group("1d-3d")
 ATTRACTION = {"chi": -2, "power": 1}
 STARTS = [
     {"u0": [9, 0, 0, 1], "v0": [0, 30, 0, 2], "k": 0.5, "steps": 3},

@@ -15,7 +15,6 @@ from chemorepel.runtime.backend import fd
 from chemorepel.schemes import BUILT_IN
 from chemorepel.schemes.uv import UV
 
-pytestmark = pytest.mark.xdist_group("engine")
 RUN = {"case": "decay-2", "cells": 6, "k": 1e-3, "out": "a"}
 RISING, FALLING = (lambda x, y: 1 + x), (lambda x, y: 3 - x)  # mirror images on [0, 2]
 

@@ -146,7 +146,6 @@ def study(tmp_path_factory):
 
 
 @pytest.mark.slow
-@pytest.mark.xdist_group("studies")
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != searches.KIND])
 def test_a_study_finds_the_same_whatever_the_options_are_called(study, kind):
     usual, other = study(kind, "drift", "slack"), study(kind, "mode", "p", NAMES)

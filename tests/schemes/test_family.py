@@ -13,7 +13,6 @@ from chemorepel.problem.model import COEFFICIENTS, Model
 from chemorepel.schemes import BUILT_IN
 from chemorepel.verification.regularised import positivity_constant
 
-pytestmark = pytest.mark.xdist_group("1d-3d")
 LINE = {"box": 1, "u0": "3*max(0, 2*x - 1)", "v0": "4 + 4*cos(pi*x)", "cells": 12, "k": 1e-3}
 OTHER = {"chi": 2.0, "d_u": 0.5, "d_v": 1.7, "alpha": 0.6, "beta": 1.3}
 PAIRS = [*((name, 2) for name in BUILT_IN), ("uv-sg", 1), ("uv-sg", 1.5)]
@@ -23,7 +22,6 @@ def table(run):
     return run.checks.set_index("check")
 
 
-@pytest.mark.xdist_group("2d")
 @pytest.mark.parametrize(
     ("power", "expected"),
     [
@@ -115,7 +113,6 @@ def test_nothing_is_proved_of_what_has_no_proof():
         simulate("us-eps", power=1)
 
 
-@pytest.mark.xdist_group("2d")
 def test_keller_segel_warns_only_once_its_peak_is_unresolved(recwarn):
     run = simulate("uv-sg", "keller-segel", cells=64)
     assert run.ok and not run.info["warning"] and not recwarn

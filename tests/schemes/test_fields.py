@@ -9,7 +9,6 @@ from ufl import dot, dx, grad
 from chemorepel import Field, InputError, Scheme, load_run, simulate
 from chemorepel.discrete import discretisation
 
-pytestmark = pytest.mark.xdist_group("1d-3d")
 GALLERY = Path(__file__).parents[2] / "docs/gallery"
 LINE = {"box": 1, "u0": "4 + 3*cos(pi*x)", "v0": "2 + cos(pi*x)", "cells": 24, "k": 0.005}
 EXTREMA = ["min_u", "max_u", "min_v", "max_v"]

@@ -7,9 +7,7 @@ from chemorepel import simulate
 from chemorepel.runtime.backend import fd
 from chemorepel.schemes import BUILT_IN
 
-DIMENSIONS = [
-    pytest.param(d, marks=pytest.mark.xdist_group("2d" if d == 2 else "1d-3d")) for d in (3, 2, 1)
-]
+DIMENSIONS = [3, 2, 1]
 LAWS = {"mass", "signal_balance", "energy_law", "energy_decrease", "decay_bound"}
 OWN = {
     "us": {"signal_law"},
@@ -86,7 +84,6 @@ def test_uv_sg_stays_positive_from_vanishing_data_and_huge_jumps(k, v0):
     assert (run.history["min_u"] >= -1e-13 * run.history["max_u"]).all()
 
 
-@pytest.mark.xdist_group("2d")
 def test_the_recovery_of_v_leaves_u_alone_and_changes_the_residual():
     lumped, p2 = (simulate("us-eps", "energy", cells=12, steps=5, v_degree=n) for n in (1, 2))
     assert p2.ok and p2.info["parameters"]["variant"] == "us-eps (v in P2)"
@@ -98,7 +95,6 @@ def test_the_recovery_of_v_leaves_u_alone_and_changes_the_residual():
     assert 1e-5 <= lumped.history["min_mobility"][0] < lumped.history["max_mobility"][0] < 10.01
 
 
-@pytest.mark.xdist_group("2d")
 def test_the_law_in_l2_norms_is_what_its_terms_add_up_to():
     run = simulate("us-eps", "energy", cells=12, steps=1, snapshots=[0])
     h, u, k = run.history, run.snapshots["u"], 1e-4
@@ -108,6 +104,5 @@ def test_the_law_in_l2_norms_is_what_its_terms_add_up_to():
     assert h["energy_law_l2"][1] == pytest.approx(fd.assemble(lumping[0] - lumping[1]), rel=1e-7)
 
 
-@pytest.mark.xdist_group("2d")
 def test_noise_of_the_solver_leaves_no_negative_value_in_uv_sg():
     assert simulate("uv-sg", steps=800).history["min_u"].min() > 0

@@ -15,7 +15,6 @@ from chemorepel.schemes.us_eps import USEps
 from chemorepel.solvers.assembly import Assembler
 from chemorepel.solvers.variable import Variable
 
-pytestmark = pytest.mark.xdist_group("1d-3d")
 RIGHT = [[0, 0], [0.5, 0], [0.5, 0.25]]
 OBLIQUE = [
     [[0.1], [0.8]],

@@ -9,7 +9,6 @@ from ufl import dot, dx, grad
 from chemorepel import Field, Hypothesis, InputError, Scheme, simulate
 from chemorepel.schemes.uv import UV
 
-pytestmark = pytest.mark.xdist_group("1d-3d")
 LINE = {"box": 1, "u0": "1.5 + cos(pi*x)", "v0": "3 - 2*cos(pi*x)", "cells": 12, "k": 1e-2}
 EXACT = {"exact_u": "2 + (1 + t)*cos(pi*x)/2", "exact_v": "2 + (1 - t)*cos(pi*x)/2", "box": 1}
 MODELS = {
@@ -25,7 +24,6 @@ def outcomes(run):
     return {row.check: f"{row.kind} {row.verdict}" for row in run.checks.itertuples()}
 
 
-@pytest.mark.xdist_group("2d")
 @pytest.mark.parametrize(
     ("model", "expected"),
     [

@@ -14,11 +14,7 @@ from chemorepel.schemes.uv import UV
 from chemorepel.stepping.stepper import Stepper
 from chemorepel.verification.verdicts import broken
 
-pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.xdist_group("1d-3d"),
-    pytest.mark.filterwarnings("ignore:on constant fields"),
-]
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:on constant fields")]
 LINE = {"dimension": 1, "trials": 40}
 TERMS = ["δu", "diffusion of u", "drift", "δv", "diffusion of v", "decay", "production"]
 

@@ -9,7 +9,6 @@ from chemorepel.schemes import BUILT_IN
 from chemorepel.solvers import assembly, newton, sweeps
 from chemorepel.solvers.predictor import Predictor
 
-pytestmark = pytest.mark.xdist_group("2d")
 COLUMNS = ["min_u", "max_u", "max_v", "energy", "energy_residual", "dist_v"]
 
 

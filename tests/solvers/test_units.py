@@ -5,7 +5,6 @@ import pytest
 
 from chemorepel import InputError, simulate
 
-pytestmark = pytest.mark.xdist_group("1d-3d")
 UNITS = [{"length": 1e-9, "time": 1e9, "u": 1e-12}, {"length": 1e12, "time": 1e9, "v": 1e-12}]
 KRYLOV = {"linear_solver": "krylov"}
 WAYS = {

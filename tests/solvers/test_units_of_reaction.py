@@ -4,7 +4,6 @@ import pytest
 
 from chemorepel import simulate
 
-pytestmark = pytest.mark.xdist_group("1d-3d")
 LINE = {"box": 1, "cells": 10, "u0": "2 + cos(pi*x)", "chi": 0, "d_v": 0.1, "k": 0.1, "steps": 5}
 
 

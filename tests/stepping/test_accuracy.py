@@ -7,11 +7,7 @@ from chemorepel import simulate
 from chemorepel.analysis.decay import fitted_rate
 from chemorepel.problem.model import Model
 
-pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.xdist_group("1d-3d"),
-    pytest.mark.filterwarnings("ignore:the peak of u is under"),
-]
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:the peak of u is under")]
 ORDERS = {"euler": 1, "sdirk2": 2, "sdirk3": 3}
 # The constant state is unstable: cos(πx) grows at the rate 2.7, and cos(3πx) decays.
 ATTRACTION = {"box": 1, "cells": 16, "v0": 1, "chi": -5, "d_u": 0.1, "power": 1, "k": 1e-3}

@@ -5,7 +5,6 @@ from chemorepel import InputError, simulate
 from chemorepel.solvers.stage import StageSolver
 from chemorepel.stepping.error import LocalError
 
-pytestmark = pytest.mark.xdist_group("1d-3d")
 LINE = {"box": 1, "u0": "1.5 + cos(pi*x)", "v0": "3 - 2*cos(pi*x)", "cells": 8, "t_end": 0.1}
 
 

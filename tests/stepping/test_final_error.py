@@ -9,7 +9,7 @@ import pytest
 
 from chemorepel import simulate
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("1d-3d")]
+pytestmark = pytest.mark.slow
 CLOCK = {"box": 1, "cells": 2, "u0": 1, "v0": 0, "reaction": 1, "k": 1e-3}
 CLOCK |= {"integrator": "sdirk2", "time_tol": 1e-2}
 

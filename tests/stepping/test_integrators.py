@@ -5,7 +5,6 @@ from chemorepel import InputError, simulate
 from chemorepel.schemes import BUILT_IN
 from chemorepel.stepping import tableaux
 
-pytestmark = pytest.mark.xdist_group("1d-3d")
 LINE = {"box": 1, "u0": "1.5 + cos(pi*x)", "v0": "3 - 2*cos(pi*x)", "cells": 8}
 LAST = ["min_u", "max_u", "max_v", "energy"]
 
@@ -14,7 +13,6 @@ def kinds(run):
     return run.checks.set_index("check")["kind"]
 
 
-@pytest.mark.xdist_group("2d")
 @pytest.mark.parametrize(
     ("integrator", "expected"),
     [

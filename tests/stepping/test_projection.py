@@ -10,8 +10,6 @@ from chemorepel.solvers import assembly
 from chemorepel.solvers.linear import Operator
 from chemorepel.stepping.projection import Projection
 
-pytestmark = pytest.mark.xdist_group("2d")
-
 
 def test_values_computed_without_firedrake():
     run = simulate("uv", "oscillations", cells=20, steps=40, limiter="project")

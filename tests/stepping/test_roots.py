@@ -7,7 +7,6 @@ from scipy.optimize import brentq
 from chemorepel import simulate
 from chemorepel.stepping import roots
 
-pytestmark = pytest.mark.xdist_group("1d-3d")
 LINE = {"box": 1, "cells": 4, "v0": 1, "chi": 0}
 LOGISTIC = LINE | {"growth": "u*(1-u)"}
 POLE = {"box": 5, "cells": 100, "u0": "0.1+5*exp(-x^2)", "v0": 100, "d_u": 0.003, "d_v": 0.036}

@@ -12,11 +12,7 @@ from chemorepel import InputError, load_run, run_study
 from chemorepel.runtime import files
 from chemorepel.study import plan, pool, store
 
-pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.xdist_group("engine"),
-    pytest.mark.usefixtures("without_pictures"),
-]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("without_pictures")]
 STUDY = """
 kind = "conservation"
 case = "decay-2"

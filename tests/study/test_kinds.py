@@ -17,7 +17,7 @@ from chemorepel.study import catalogue, engine, plan, pool, results, searches
 from chemorepel.study.kinds import KINDS, accuracy, assess, expected
 from chemorepel.verification import checks as checks_of_a_run
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("studies")]
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")

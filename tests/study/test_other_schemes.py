@@ -10,7 +10,7 @@ from chemorepel.report import pages, typeset
 from chemorepel.study import engine, pool, results, searches
 from chemorepel.study.kinds import KINDS, assess, expected
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("studies")]
+pytestmark = pytest.mark.slow
 LINE = """box = [1]
 u0 = "2 + cos(pi*x)"
 v0 = "2 + cos(pi*x)/2"

@@ -12,8 +12,6 @@ from chemorepel.runtime.backend import fd
 from chemorepel.runtime.ranks import Ranks
 from chemorepel.truth import cosines, errors
 
-pytestmark = pytest.mark.xdist_group("2d")
-
 
 def random_field(field, mesh):
     unknown = Unknown("w", field, mesh, Ranks(mesh.comm))

@@ -10,7 +10,6 @@ from chemorepel import InputError, simulate
 from chemorepel.runs.parameters import resolve
 from chemorepel.truth import cosines, spectral
 
-pytestmark = pytest.mark.xdist_group("1d-3d")
 DATA = {"u0": "2 + cos(pi*x)", "v0": "1 + cos(2*pi*x)/2", "box": 1, "cells": 4}
 
 

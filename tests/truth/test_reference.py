@@ -12,7 +12,6 @@ from chemorepel.runs.parameters import resolve
 from chemorepel.runtime.backend import fd
 from chemorepel.truth import cosines, reference, spectral
 
-pytestmark = pytest.mark.xdist_group("2d")
 SMOOTH = {"u0": "2 + cos(pi*x)", "v0": "3 + cos(pi*x)*cos(pi*y)", "k": 0.01, "steps": 2}
 
 

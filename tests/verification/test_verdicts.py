@@ -19,7 +19,6 @@ from chemorepel.stepping.stepper import Stepper
 from chemorepel.verification.checks import judge
 from chemorepel.verification.verdicts import broken
 
-pytestmark = pytest.mark.xdist_group("1d-3d")
 LINE = {"box": 1, "u0": "1.01 + cos(pi*x)", "v0": "9 - 8*cos(pi*x)"}
 EMPTY = {"box": 2, "cells": 8, "u0": 0, "v0": "2 + cos(pi*x)", "k": 1}
 EXACT = {"exact_u": "2 + (1 + t)*cos(pi*x)/2", "exact_v": "2 + (1 - t)*cos(pi*x)/2", "box": 1}
