@@ -70,8 +70,8 @@ class Companions:
     ) -> Piecewise | None:
         """u at the end, on this mesh and with these steps; None if one is unsolved."""
         simulation = Simulation(self.on(points, cells))
-        steps, state = deque(enumerate(simulation.replay(times)), maxlen=1).pop()
-        self.work += int(simulation.d.size * simulation.take_iterations())
+        steps, state = deque(enumerate(simulation.integrator.replay(times)), maxlen=1).pop()
+        self.work += int(simulation.d.size * simulation.integrator.take_iterations())
         return field_of(simulation.d, "u", state) if steps + 1 == len(times) else None
 
     def course(self, own: Simulation, trace: Trace, check: Round, parent: Round) -> Course:
@@ -79,18 +79,20 @@ class Companions:
         times, tolerance = check.times, self._given.space_tol
         assert tolerance is not None
         if not trace.is_whole:
-            trace = Trace.of(own.d, times, own.replay(times))
+            trace = Trace.of(own.d, times, own.integrator.replay(times))
         # Before that, nothing has had the time to grow, and the data may still jump.
         begin = min(_EARLY * times[-1], 1 / check.fastest if check.fastest else math.inf)
         pairs = trace.with_allowed_gaps(tolerance)
         frames = {frame.step: (frame, allowed) for frame, allowed in pairs if frame.t >= begin}
         other = Simulation(self.on(parent.u.points, parent.u.cells))
         overlays = [
-            Overlay(*(field_of(each.d, name, each.initial) for each in (own, other)))
+            Overlay(*(field_of(each.d, name, each.start.state) for each in (own, other)))
             for name in FIELDS
         ]
         gaps, parting = np.zeros(len(check.u.cells)), math.inf
-        for step, state in enumerate(other.replay(times, Disturbance(other.d, other.initial))):
+        for step, state in enumerate(
+            other.integrator.replay(times, Disturbance(other.d, other.start.state))
+        ):
             if step not in frames:
                 continue
             frame, allowed = frames[step]
@@ -99,7 +101,7 @@ class Companions:
                 coarse = _coefficients(other.d, name, state[other.d.parts[name]])
                 gaps = np.maximum(gaps, overlay.largest_gaps(fine, coarse) / (limit + TINY))
             parting = min(parting, frame.t) if gaps.max() > 1 else parting
-        self.work += int(other.d.size * other.take_iterations())
+        self.work += int(other.d.size * other.integrator.take_iterations())
         if step + 1 < len(times):
             return Course(parent.u, gaps, min(parting, times[step]))
         return Course(field_of(other.d, "u", state), gaps, parting)

@@ -129,11 +129,11 @@ def _round(run: Execution, indicators: Indicators, plan: Plan | None) -> Round:
     simulation, history = run.simulation, run.history.table()
     cells, unknowns = indicators.arrays()["needs"], int(simulation.d.size)
     return Round(
-        u=field_of(simulation.d, "u", simulation.at.state),
+        u=field_of(simulation.d, "u", run.at.state),
         needs=cells["need"],
         hidden_growth=cells["hidden_growth"],
         times=history["t"].to_numpy(),
-        solved=not simulation.failure,
+        solved=not run.failure,
         unknowns=unknowns,
         fastest=indicators.fastest,
         work=unknowns * int(history["iterations"].sum()),

@@ -14,7 +14,7 @@ from chemorepel.measures.norms import Mobility, Norms
 from chemorepel.measures.round_off import Errors, Scales
 from chemorepel.measures.sampler import Sampler
 from chemorepel.measures.samples import Passage, Sample
-from chemorepel.stepping.stepper import Move
+from chemorepel.stepping.stepper import Move, Position
 from chemorepel.stepping.tableaux import Tableau
 
 Row = dict[str, float]
@@ -23,7 +23,7 @@ _FIRST_STEPS, _NOW_AND_THEN = 5, 50
 
 
 class Diagnostics:
-    """Measures steps. Each is taken from the state that was measured last before `accept`."""
+    """Measures steps. With each row comes the sample of its state, from which the next begins."""
 
     def __init__(
         self, d: Discretisation, tableau: Tableau, k_varies: bool, keeps_mass: bool
@@ -54,15 +54,12 @@ class Diagnostics:
             return None
         return Energy(self.ledger.energy, self._d, self._tableau, self.scales, self._sampler)
 
-    def accept(self) -> None:
-        """Let the next step start from the state that was measured last."""
-        self._start = self._latest
-
-    def first_row(self, step: int, t: float, known: Row | None) -> Row:
-        """The row of the state that the fields hold, with no step before it.
+    def first_row(self, at: Position, known: Row | None) -> tuple[Row, Sample]:
+        """The row of a position, with no step before it.
 
         A quantity that looks back is taken from this state's `known` row, if there is one.
         """
+        self._d.set(at.state)
         sample = self._sampler.state()
         self._sampler.begin_at(sample)
         ledger, row = self.ledger, {}
@@ -76,16 +73,19 @@ class Diagnostics:
         row["production"] = self._signal_terms(self._rates_now(balance, sample))["production"]
         if ledger.energy and ledger.energy.rate:
             row["dissipation"] = sum(self._rates_now(ledger.energy, sample).values())
-        return self._of_state(step, t, sample) | row | {"iterations": 0}
+        return self._of_state(at.step, at.t, sample) | row | {"iterations": 0}, sample
 
-    def row(self, step: int, t: float, move: Move, unexamined: Collection[str]) -> Row:
+    def row(
+        self, to: Position, start: Sample, move: Move, unexamined: Collection[str]
+    ) -> tuple[Row, Sample]:
         """The row of a step whose last stage the fields hold. Afterwards they hold its end.
 
         No floor is sought for the `unexamined` laws, whose verdict cannot depend on it.
         """
+        step, t = to.step, to.t
         due = step <= _FIRST_STEPS or step % _NOW_AND_THEN == 0
         occasional = self.ledger.occasional if due else {}
-        passage = self._sampler.step(move, self._start, [*self._accounts, *occasional.values()])
+        passage = self._sampler.step(move, start, [*self._accounts, *occasional.values()])
         errors = _errors(passage, self._d.unknowns)
         row = self._of_state(step, t, passage.end)
         row["k"] = move.k
@@ -100,10 +100,9 @@ class Diagnostics:
             if step >= account.first_step:
                 may_examine = name not in unexamined
                 row |= self._of_law(name, account, passage, errors, may_examine, due)
-        return row
+        return row, passage.end
 
     def _of_state(self, step: int, t: float, sample: Sample) -> Row:
-        self._latest = sample
         row = {"step": step, "t": t} | self.norms.of_state(sample)
         for name, account in self.ledger.written.items():
             row[self._column(name)] = account.quantity(sample)

@@ -24,9 +24,10 @@ import numpy as np
 from chemorepel.meshes.domains import FiredrakeMesh
 from chemorepel.runs import fingerprints, nodes
 from chemorepel.runs.history import History
-from chemorepel.runs.loop import Position, Simulation
+from chemorepel.runs.loop import Simulation
 from chemorepel.runtime import files
 from chemorepel.runtime.errors import InputError
+from chemorepel.stepping.stepper import Position
 from chemorepel.verification.fields import Snapshots
 
 NAME = "state.npz"
@@ -127,7 +128,7 @@ class Checkpoints:
 
     def __init__(self, folder: Path, simulation: Simulation) -> None:
         self._folder, self._d = folder, simulation.d
-        self._initial = simulation.at.state
+        self._initial = simulation.start.state
         self._parameters = simulation.parameters
         self._head = {
             "format": files.FORMAT,

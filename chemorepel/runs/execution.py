@@ -16,6 +16,7 @@ from chemorepel.meshes.domains import Refined
 from chemorepel.problem.linearised import may_be_unstable
 from chemorepel.runs import checkpoints, consistency, resuming, time_error
 from chemorepel.runs.history import History, Row
+from chemorepel.runs.integration import UnsolvedError
 from chemorepel.runs.loop import Simulation
 from chemorepel.runs.output import Output
 from chemorepel.runs.parameters import Parameters
@@ -27,6 +28,7 @@ from chemorepel.runtime.aliases import Function
 from chemorepel.runtime.backend import PETSc
 from chemorepel.runtime.progress import progress_bar
 from chemorepel.runtime.signals import Interruptions
+from chemorepel.stepping.stepper import Position
 from chemorepel.verification.checks import judge
 from chemorepel.verification.fields import Snapshots
 
@@ -83,6 +85,8 @@ class Execution:
 
     Attributes
     ----------
+    at, failure
+        Where it is, and why it cannot go on from there, if it cannot.
     trace
         Its frames, if a tolerance may need them.
     """
@@ -112,6 +116,7 @@ class Execution:
 
         self._checkpoints = checkpoints.Checkpoints(folder, simulation) if folder else None
         self._output = Output(self._folder, self._comm, parameters) if self._folder else None
+        self.at, self.failure = past.at if past else simulation.start, ""
         self.history = past.history if past else History()
         self.trace = Trace(d, self._times.t_end)
         self._traces = self._times.time_tol or (self._is_a_round and may_be_unstable(d.model))
@@ -119,7 +124,6 @@ class Execution:
         self.warn("; ".join(filter(None, [*parameters.notes, d.warning])))
         self.warn(consistency.misfit(parameters))
         if past:
-            simulation.at = past.at
             self.warn(past.warning)
             if {"peak_cells", "unsure_root"} & set(past.history.columns):
                 for step in range(len(past.history)):
@@ -190,14 +194,14 @@ class Execution:
         self, watch: Callable[[float], None] | None, rounds: Callable[[], Arrays]
     ) -> None:
         simulation, times = self.simulation, self._times
-        at = simulation.at
-        rows = simulation.rows(self.history.row(at.step) if self._past else None)
+        rows = simulation.rows(self.at, self.history.row(self.at.step) if self._past else None)
         total, unit = (times.steps, "step") if times.steps else (100, "%")
         scale = total / times.t_end
         shown = self._setting.progress and self._comm.rank == 0
-        with progress_bar(total, unit, shown, round(scale * at.t)) as bar:
-            while row := self._next_row(rows):
-                at = simulation.at
+        with progress_bar(total, unit, shown, round(scale * self.at.t)) as bar:
+            while found := self._next_row(rows):
+                at, row = found
+                self.at = at
                 if at.step == len(self.history):  # a resumed run has its first row already
                     self._keep(row, watch)
                 bar.update(round(scale * at.t) - bar.n)
@@ -207,23 +211,25 @@ class Execution:
                 if due and at.step > 0:  # until then the folder may be another run's
                     self._save(rounds)
         rows.close()
-        simulation.at = at  # a signal may have come between a step and its row
-        self._d.set(at.state)
+        self._d.set(self.at.state)  # and not that of a step which was cut short
         self._claim_folder()
 
-    def _next_row(self, rows: Iterator[Row]) -> Row | None:
-        """None at the end, or if a signal cuts the step short."""
+    def _next_row(self, rows: Iterator[tuple[Position, Row]]) -> tuple[Position, Row] | None:
+        """None at the end, if the step is unsolved, or if a signal cuts it short."""
         try:
             # One rank can leave a long step at any point; several must agree on where.
             self._signals.at_once = self._d.ranks.serial and len(self.history) > 0
-            row = next(rows, None)
+            try:
+                found = next(rows, None)
+            except UnsolvedError as error:
+                found, self.failure = None, str(error)
             self._signals.at_once = False
         except KeyboardInterrupt:
             if not len(self.history):
                 raise
             self._signal = self._signals.number or signal.SIGINT
             return None
-        return row
+        return found
 
     def _confer(self) -> bool:
         """Let all ranks know what one has heard. Return whether it is time to save."""
@@ -235,17 +241,17 @@ class Execution:
         return bool(flags[2])
 
     def _keep(self, row: Row, watch: Callable[[float], None] | None) -> None:
-        step, t = self.simulation.at.step, self.simulation.at.t
+        step, t = self.at.step, self.at.t
         self.history.append(row)
         if step > 0:  # input can be refused as late as in the first step
             self._claim_folder()
-        if self.simulation.control.is_snapshot(step, t):
+        if self.simulation.integrator.control.is_snapshot(self.at):
             self._album.take(t)
             if self._output:
                 self._output.add_snapshot(t, list(self._fields.values()))
         self._watch(row)
         if self._traces:
-            self.trace.watch(step, t, self.simulation.at.state)
+            self.trace.watch(step, t, self.at.state)
         if watch:
             watch(t)
         self._clock.tick(step)
@@ -288,12 +294,13 @@ class Execution:
         """Save the state, if the run has a folder."""
         if self._checkpoints:
             taken = self._album.arrays() if self._times.snapshots else {}
-            self._checkpoints.save(self.simulation.at, self.history, taken, rounds())
+            self._checkpoints.save(self.at, self.history, taken, rounds())
 
     def _result(self, facts: dict[str, Any], timings: dict[str, Any], warning: str) -> RunResult:
         """The run up to its present step, judged."""
         method, history = self._d.method, self.history.table()
-        self._album.take(self.simulation.at.t)
+        self._d.set(self.at.state)  # a second solution may have used the fields
+        self._album.take(self.at.t)
         arrays = self._album.arrays()
         if not self._signal:  # whoever sent it will not wait
             self._add_errors(history, arrays)
@@ -321,20 +328,20 @@ class Execution:
 
     def _ending(self) -> dict[str, object]:
         """How the run ended, in the keys of run.json."""
-        simulation, at = self.simulation, self.simulation.at
+        simulation, at = self.simulation, self.at
         if self._signal:
             reason = f"interrupted by {signal.Signals(self._signal).name} after step {at.step}"
             return {"status": "interrupted", "reason": reason, "signal": int(self._signal)}
-        if simulation.failure:
-            return {"status": "unsolved", "reason": simulation.failure}
-        if self._stopped and simulation.control.plan(at.step, at.t):
+        if self.failure:
+            return {"status": "unsolved", "reason": self.failure}
+        if self._stopped and simulation.integrator.control.plan(at):
             return {"status": "stopped", "reason": f"stopped by the callback after step {at.step}"}
         return {"status": "finished", "reason": f"finished after step {at.step}"}
 
     def _add_errors(self, history: pd.DataFrame, arrays: Snapshots) -> None:
         """Give the last row its errors against an exact solution or a reference."""
         simulation, p = self.simulation, self.simulation.parameters
-        step, t = simulation.at.step, simulation.at.t
+        step, t = self.at.step, self.at.t
         if simulation.manufactured:
             for column, error in simulation.manufactured.errors(t).items():
                 history.loc[step, column] = error
@@ -352,5 +359,6 @@ class Execution:
         simulation, finished = self.simulation, self._ending()["status"] == "finished"
         if self._times.time_tol and finished and not simulation.manufactured:
             found = time_error.assess(simulation, history, self.trace)
+            self._d.set(self.at.state)
             self._facts |= found.facts
             self.warn(found.warning)

@@ -15,12 +15,13 @@ from chemorepel.problem.times import Times, same_time
 from chemorepel.runs import fingerprints, nodes
 from chemorepel.runs.checkpoints import Saved, StateError
 from chemorepel.runs.history import History
-from chemorepel.runs.loop import Position, Simulation
+from chemorepel.runs.loop import Simulation
 from chemorepel.runs.parameters import Parameters
 from chemorepel.runs.scheme_options import PREFIX
 from chemorepel.runs.snapshots import VertexValues
 from chemorepel.runtime.errors import brief
 from chemorepel.schemes import BUILT_IN
+from chemorepel.stepping.stepper import Position
 from chemorepel.verification.fields import Snapshots
 
 # A run may be extended, and its input files moved. They count by what they hold.
@@ -41,7 +42,7 @@ _OTHER_NODES = "its nodes are not those of this mesh (if it is periodic, keep th
 class Past(NamedTuple):
     """What a resumed run starts from, and a warning if that leaves a doubt."""
 
-    simulation: Simulation  # still at step 0
+    simulation: Simulation
     at: Position
     history: History
     snapshots: Snapshots
@@ -187,7 +188,7 @@ def _state(
 
 def _initial_difference(saved: Saved, simulation: Simulation, of_variation: float) -> str:
     """In words, the first field that starts from other values than it did; or nothing."""
-    d, state = simulation.d, simulation.at.state
+    d, state = simulation.d, simulation.start.state
     gaps = np.abs(state - _initial_state(saved, d))
     for name, part in d.parts.items():
         allowed = _allowance(np.asarray(saved.initial(name)), of_variation)
@@ -209,7 +210,7 @@ def _only_quadrature_differs(saved: Saved, simulation: Simulation) -> bool:
         gap = d.ranks.max(np.abs(nodes.samples(given, d.unknowns[name].space) - before[own]))
         if not gap <= _allowance(before):  # data without samples must project to the same values
             initial = np.asarray(saved.initial(name))
-            gap = d.ranks.max(np.abs(simulation.at.state[d.parts[name]] - initial[own]))
+            gap = d.ranks.max(np.abs(simulation.start.state[d.parts[name]] - initial[own]))
             if not gap <= _allowance(initial):
                 return False
     return True
@@ -222,7 +223,8 @@ def _allowance(values: np.ndarray, of_variation: float = _OF_VARIATION) -> float
 def _compare_traces_of_data(saved: Saved, simulation: Simulation) -> None:
     """A state of release 2 has only the first row of its history, and perhaps a snapshot at 0."""
     d = simulation.d
-    same = not _differences(saved, next(simulation.rows()), _OF_SOLUTION, _OF_VARIATION)
+    _, first = next(simulation.rows(simulation.start))
+    same = not _differences(saved, first, _OF_SOLUTION, _OF_VARIATION)
     snapshots = _snapshots(saved, d)
     if snapshots and 0 in snapshots["t"]:
         for name, values in VertexValues(d).now().items():
@@ -240,7 +242,8 @@ def _compare_first_step(saved: Saved, parameters: Parameters) -> None:
     times = replace(
         parameters.times, k=k, t_end=k, steps=1, snapshots=(), time_tol=None, k_max=None
     )
-    *_, row = Simulation(replace(parameters, times=times)).rows()
+    history, at, _ = Simulation(replace(parameters, times=times)).run()
+    row = history.row(at.step)
     tolerance = 100 * parameters.tol + _OF_VARIATION  # the step is solved only to `tol`
     if row["step"] != 1 or _differences(saved, row, _OF_SOLUTION + _OF_SCHEME, tolerance):
         raise StateError(saved.path, "its first step is not that of this scheme and these data")

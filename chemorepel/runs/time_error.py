@@ -42,7 +42,7 @@ def assess(simulation: Simulation, history: pd.DataFrame, trace: Trace) -> TimeE
     if not may_be_unstable(p.model) and _added_up(simulation, history) <= _MOST_ADDED_UP * expected:
         return TimeError({})
     if not trace.is_whole:
-        trace = Trace.of(d, times, simulation.replay(times))
+        trace = Trace.of(d, times, simulation.integrator.replay(times))
     second, doubt = _second_solution(simulation, times, trace, expected)
     if second is None:
         warning = f"the error in time is not established, since {doubt}; lower time_tol"
@@ -76,7 +76,9 @@ def _second_solution(
     halves = np.interp(np.arange(2 * len(times) - 1) / 2, np.arange(len(times)), times)
     pairs = trace.with_allowed_gaps(_MOST_OVER_EXPECTED * expected)
     frames = {2 * frame.step: (frame, allowed) for frame, allowed in pairs}
-    for step, state in enumerate(simulation.replay(halves, Disturbance(d, simulation.initial))):
+    for step, state in enumerate(
+        simulation.integrator.replay(halves, Disturbance(d, simulation.start.state))
+    ):
         if step in frames:
             frame, allowed = frames[step]
             gaps = [d.ranks.max(np.abs(state[d.parts[n]] - frame.values[n])) for n in FIELDS]

@@ -21,33 +21,38 @@ class Watch:
 
     Attributes
     ----------
-    failed
-        The laws that have failed so.
+    settled
+        The laws that need no further look: those that have failed so, and the `idle` ones.
     """
 
     def __init__(
-        self, laws: Collection[str], proved: Collection[str], scales: Scales, m0: float
+        self,
+        laws: Collection[str],
+        proved: Collection[str],
+        idle: Collection[str],
+        scales: Scales,
+        m0: float,
     ) -> None:
-        """`laws` are the checks that have a column of defects."""
+        """`laws` are the checks that have a column of defects. `idle` ones are not judged."""
         self._laws, self._scales = list(laws), scales
         self._mass = m0 * scales.volume
         self._thresholds = {name: NEAR if name in proved else 1.0 for name in laws}
         self._thresholds.setdefault("signal_balance", NEAR)
         self._signs = {name: field for name, field in SIGNS.items() if name in proved}
         self._thresholds |= dict.fromkeys(self._signs, NEAR)
-        self.failed: set[str] = set()
+        self.settled = set(idle)
 
     def doubts(self, row: Row, before: Row) -> bool:
         """Whether the step from one row to the next is to be solved again."""
         thresholds = {"mass": self._share_of_mass(row)} | self._thresholds
         strains = self._strains(row, before)
-        return any(strains[name] > thresholds[name] for name in strains.keys() - self.failed)
+        return any(strains[name] > thresholds[name] for name in strains.keys() - self.settled)
 
     def note_exact(self, row: Row, before: Row) -> set[str]:
         """Take note of a step that is solved to round-off. Return the laws that it newly breaks."""
         broken = {name for name, strain in self._strains(row, before).items() if strain > 1}
-        first = broken - self.failed
-        self.failed |= broken
+        first = broken - self.settled
+        self.settled |= broken
         return first
 
     def hides_sign(self, row: Row, broken: Collection[str]) -> bool:

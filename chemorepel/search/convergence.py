@@ -11,9 +11,10 @@ import numpy as np
 from chemorepel.loading import statement
 from chemorepel.problem.model import FIELDS
 from chemorepel.problem.options import Options
+from chemorepel.runs.integration import UnsolvedError
 from chemorepel.runtime.errors import InputError
 from chemorepel.search import refinement, solution
-from chemorepel.search.refinement import Level, UnsolvedError
+from chemorepel.search.refinement import Level
 from chemorepel.search.request import Request
 from chemorepel.stepping.tableaux import TABLEAUX
 from chemorepel.verification.verdicts import Check, at_least

@@ -1,7 +1,6 @@
 """Runs toward a manufactured solution, on ever finer meshes or with ever shorter steps."""
 
 import math
-from collections import deque
 from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
@@ -10,11 +9,13 @@ import numpy as np
 import ufl
 
 from chemorepel.problem.options import Options
+from chemorepel.runs.integration import UnsolvedError
 from chemorepel.runs.loop import Simulation
 from chemorepel.runtime.backend import fd
 from chemorepel.search.request import Request
 from chemorepel.search.solution import Solution
 from chemorepel.solvers.assembly import Assembler
+from chemorepel.stepping.stepper import Position
 
 _CELLS = {1: (4, 8, 16, 32, 64), 2: (4, 8, 16, 32), 3: (3, 6, 12)}  # by dimension
 _LEAST_MESHES = 3
@@ -25,10 +26,6 @@ _CELLS_FOR_STEPS = {1: 4, 2: 3, 3: 2}  # few, so that the equations are not stif
 _TIGHT = 1e-13  # the tolerance of those runs, whose differences are small
 _MOST_WAVES = 2  # half waves along an axis, of the cosines that an error is tested with
 _POINTS = 8  # along an axis, of a midpoint rule that is exact for the solution times such a cosine
-
-
-class UnsolvedError(Exception):
-    """A run of a series did not reach its end."""
 
 
 class Level(NamedTuple):
@@ -57,12 +54,12 @@ def in_space(request: Request, solution: Solution, diagonal: str, shorter: int) 
         if n >= _LEAST_MESHES and (shorter > 1 or parameters.unknowns > _MOST_UNKNOWNS):
             return
         simulation = Simulation(parameters)
-        start = simulation.at.state
-        if not _finishes(simulation):
-            raise UnsolvedError(f"on {cells} cells a side, {simulation.failure}")
+        end, failure = _run(simulation)
+        if failure:
+            raise UnsolvedError(f"on {cells} cells a side, {failure}")
         assert simulation.manufactured is not None
-        errors = simulation.manufactured.errors(simulation.at.t)
-        moments = {name: _moments(simulation, solution, name, start) for name in "uv"}
+        errors = simulation.manufactured.errors(end.t)
+        moments = {name: _moments(simulation, solution, name, end) for name in "uv"}
         of_fields = {name: errors[f"error_{name}_l2"] for name in "uv"}
         yield Level(options, solution.side / cells, of_fields, moments)
 
@@ -84,22 +81,22 @@ def in_time(
         else:
             simulation.restart(p.u0, p.v0, p.times)
         d, change = simulation.d, math.nan
-        u = simulation.at.state[d.parts["u"]] if _finishes(simulation) else None
+        end, failure = _run(simulation)
+        u = None if failure else end.state[d.parts["u"]]
         if u is not None and before is not None:
             change = math.sqrt((u - before) @ d.u.mass(u - before) / (u @ d.u.mass(u)))
         before = u
         yield options, change
 
 
-def _finishes(simulation: Simulation) -> bool:
+def _run(simulation: Simulation) -> tuple[Position, str]:
+    """Its last position, and why that is not the end, if it is not."""
     with np.errstate(all="ignore"):
-        deque(simulation.rows(), maxlen=0)
-    return not simulation.failure
+        _, end, failure = simulation.run()
+    return end, failure
 
 
-def _moments(
-    simulation: Simulation, solution: Solution, name: str, start: np.ndarray
-) -> np.ndarray:
+def _moments(simulation: Simulation, solution: Solution, name: str, end: Position) -> np.ndarray:
     """Those of `Level`. Of a field that has data, the error of their projection is left out."""
     d, side, dimension = simulation.d, solution.side, solution.dimension
     unknown, exact = d.unknowns[name], simulation.parameters.exact[name]
@@ -108,11 +105,9 @@ def _moments(
     wave = math.prod(ufl.cos(number * x) for number, x in axes)
     against = Assembler(wave * unknown.test * ufl.dx(degree=unknown.field.degree + 3))
     points = (np.indices([_POINTS] * dimension).reshape(dimension, -1) + 0.5) * side / _POINTS
-    first, last = (
-        exact.at(t=t, **dict(zip("xyz", points, strict=False))) for t in (0, simulation.at.t)
-    )
+    first, last = (exact.at(t=t, **dict(zip("xyz", points, strict=False))) for t in (0, end.t))
     has_data = name == "u" or d.model.tau > 0
-    values = unknown.now.values - start[d.parts[name]] if has_data else unknown.now.values
+    values = (end.state - simulation.start.state if has_data else end.state)[d.parts[name]]
     truth = last - first if has_data else last
     errors = []
     for counts in product(range(_MOST_WAVES + 1), repeat=dimension):

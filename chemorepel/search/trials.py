@@ -9,7 +9,6 @@ import pandas as pd
 from chemorepel.meshes import array_data
 from chemorepel.problem import times
 from chemorepel.problem.arrays import Array
-from chemorepel.runs.history import History
 from chemorepel.runs.loop import Simulation
 from chemorepel.runs.parameters import resolve
 from chemorepel.runtime.errors import InputError
@@ -94,28 +93,27 @@ class Trials:
         mild = self._mild(Grid(request.dimension, drawing.shapes(request)[0], 2, h))
         other = replace(mild, u=2 * np.flip(mild.u), v=2 * mild.v, k=2 * mild.k)
         kept, new = (
-            _history(start(other)).drop(columns="t").to_numpy()
+            _run(start(other))[0].drop(columns="t").to_numpy()
             for start in (self._restarted, self._new)
         )
         return kept.shape == new.shape and np.allclose(kept, new, _SAME, 0, equal_nan=True)
 
 
-def _history(simulation: Simulation) -> pd.DataFrame:
-    history = History()
+def _run(simulation: Simulation) -> tuple[pd.DataFrame, str]:
+    """The history, and why it ends early, if it does."""
     with np.errstate(all="ignore"):
-        for row in simulation.rows():
-            history.append(row)
-    return pd.DataFrame(history.values, columns=history.columns)
+        history, _, failure = simulation.run()
+    return pd.DataFrame(history.values, columns=history.columns), failure
 
 
 def _outcome(problem: Problem, simulation: Simulation) -> tuple[Outcome, pd.DataFrame]:
     facts = simulation.facts()
-    history = _history(simulation)
+    history, failure = _run(simulation)
     info = {
         "parameters": simulation.parameters.record(),
         "facts": facts,
-        "status": "unsolved" if simulation.failure else "finished",
-        "reason": simulation.failure,
+        "status": "unsolved" if failure else "finished",
+        "reason": failure,
     }
     with np.errstate(all="ignore"):
         return outcomes.judged(problem, history, info), history

@@ -1,14 +1,13 @@
 """The length of each step."""
 
 import math
-
-import numpy as np
+from typing import NamedTuple
 
 from chemorepel.problem.times import Times, same_time
 from chemorepel.stepping.error import LocalError
 from chemorepel.stepping.instability import Instability
 from chemorepel.stepping.kinetics import Survey
-from chemorepel.stepping.stepper import Move
+from chemorepel.stepping.stepper import Move, Position
 
 # k takes only the values k₀2^(j/2), so that factorisations can be reused. j is called the rung.
 _LEAST_RISE, _MOST_RISE = 2, 6  # in rungs
@@ -29,30 +28,30 @@ _AT_A_NODE = 0.5  # k times a node's own rate of growth, from which that may be 
 class Fixed:
     """So many steps of length k."""
 
-    rung: int = 0
-    slope: np.ndarray | None = None
-
     def __init__(self, times: Times) -> None:
         self._k = times.k
         self._steps = times.steps or 0
         self._snapshots = {round(t / times.k) for t in times.snapshots}
 
-    def plan(self, step: int, t: float) -> tuple[float, float] | None:
-        """The length and the end of the step after this one; None at the end of the run."""
-        return (self._k, (step + 1) * self._k) if step < self._steps else None
+    def plan(self, at: Position) -> tuple[float, float] | None:
+        """The length and the end of the next step; None at the end of the run."""
+        return (self._k, (at.step + 1) * self._k) if at.step < self._steps else None
 
-    def is_snapshot(self, step: int, t: float) -> bool:
-        return step in self._snapshots
+    def is_snapshot(self, at: Position) -> bool:
+        return at.step in self._snapshots
+
+
+class Decision(NamedTuple):
+    """Whether a step is kept, and the rung of the next attempt."""
+
+    keep: bool
+    rung: int
 
 
 class Adaptive:
     """Steps whose local error is within a tolerance, and which resolve every mode that can grow.
 
-    Attributes
-    ----------
-    rung, slope
-        The next k, and the slope at the start of the step. Nothing else is carried from step to
-        step, so a run that is resumed takes the steps that it would have taken.
+    It keeps nothing from step to step, so a resumed run takes the steps that it would have taken.
     """
 
     def __init__(self, times: Times, error: LocalError, instability: Instability | None) -> None:
@@ -66,51 +65,43 @@ class Adaptive:
         self._instability = instability
         # A mode exp(st) has the relative error (ks)²/2, so this is the largest ks.
         self._resolved = math.sqrt(2 * times.time_tol)
-        self.rung = 0
-        self.slope: np.ndarray | None = None
 
-    @property
-    def k(self) -> float:
-        return self._length(self.rung)
-
-    def plan(self, step: int, t: float) -> tuple[float, float] | None:
+    def plan(self, at: Position) -> tuple[float, float] | None:
         """As `Fixed.plan`."""
-        mark = self._mark(t)
+        t, k, mark = at.t, self._length(at.rung), self._mark(at.t)
         if mark is None:
             return None
-        reach = min(_STRETCH * self.k, self._longest)
+        reach = min(_STRETCH * k, self._longest)
         if t + reach >= mark or same_time(t + reach, mark):
             return min(mark - t, self._longest), mark
-        return self.k, t + self.k
+        return k, t + k
 
-    def is_snapshot(self, step: int, t: float) -> bool:
-        return t in self._snapshots
+    def is_snapshot(self, at: Position) -> bool:
+        return at.t in self._snapshots
 
-    def collapsed(self, t: float) -> bool:
+    def collapsed(self, at: Position) -> bool:
         """Whether k is too short for t to hold it."""
-        return self.k < max(_SHORTEST_OF_T * t, _SHORTEST_OF_FIRST * self._first)
+        return self._length(at.rung) < max(_SHORTEST_OF_T * at.t, _SHORTEST_OF_FIRST * self._first)
 
-    def accepts(self, step: int, t: float, start: np.ndarray, k: float, move: Move | None) -> bool:
-        """Whether to keep the move of length k, which is None if unsolved. It sets the next k."""
+    def decide(self, at: Position, k: float, move: Move | None) -> Decision:
+        """On a move of length k from here, which is None if it is unsolved."""
         if move is None:
-            return self._reject(k, _UNSOLVED)
-        ratio = self._error.ratio(t, start, self.slope, move, self._mark(t) or t + k)
+            return self._rejection(at, k, _UNSOLVED)
+        ratio = self._error.ratio(at.t, at.state, at.slope, move, self._mark(at.t) or at.t + k)
         if not ratio <= 1:
-            return self._reject(k, ratio)
-        rung = self._risen(self._wanted(k, ratio))
+            return self._rejection(at, k, ratio)
+        rung = self._risen(at, self._wanted(k, ratio))
         if self._instability:
-            survey = self._instability.survey(start, move.end)
+            survey = self._instability.survey(at.state, move.end)
             if k * survey.passing_rate > _AT_A_NODE:
-                return self._reject(k, _UNSOLVED)
-            rate, rung = self._hidden_rate(self._instability, survey, step, move, rung)
+                return self._rejection(at, k, _UNSOLVED)
+            rate, rung = self._hidden_rate(self._instability, survey, at, move, rung)
             hidden = (k * rate / self._resolved) ** 2
             if hidden > 1:
-                return self._reject(k, hidden)
+                return self._rejection(at, k, hidden)
             if rate:
-                rung = min(rung, self._risen(self._wanted(k, hidden)))
-        self.rung = rung
-        self.slope = move.stages[-1].slope
-        return True
+                rung = min(rung, self._risen(at, self._wanted(k, hidden)))
+        return Decision(True, rung)
 
     def _mark(self, t: float) -> float | None:
         """The next time at which a step must end."""
@@ -124,26 +115,25 @@ class Adaptive:
         ratio = max(ratio, 1 / _EXTREME) if ratio < _EXTREME else _EXTREME
         return math.floor(2 * math.log2(k * math.sqrt(_AIM / ratio) / self._first))
 
-    def _risen(self, wanted: int) -> int:
+    def _risen(self, at: Position, wanted: int) -> int:
         """The rung after a step that is kept."""
-        if wanted < self.rung + _LEAST_RISE or self.k >= self._longest:
-            return self.rung
-        return min(wanted, self.rung + _MOST_RISE)
+        if wanted < at.rung + _LEAST_RISE or self._length(at.rung) >= self._longest:
+            return at.rung
+        return min(wanted, at.rung + _MOST_RISE)
 
-    def _reject(self, k: float, ratio: float) -> bool:
-        self.rung = min(self._wanted(k, ratio), self.rung - 1)
-        return False
+    def _rejection(self, at: Position, k: float, ratio: float) -> Decision:
+        return Decision(False, min(self._wanted(k, ratio), at.rung - 1))
 
     def _hidden_rate(
-        self, instability: Instability, survey: Survey, step: int, move: Move, rung: int
+        self, instability: Instability, survey: Survey, at: Position, move: Move, rung: int
     ) -> tuple[float, int]:
         """That of the fastest growing mode, if it is time to look; and the rung that is safe."""
         if self._error.stays_flat(move.end):  # so there is no wave that could grow
             return survey.rate, rung
-        if step % _RISE_EVERY:
-            rung = self.rung
+        if at.step % _RISE_EVERY:
+            rung = at.rung
         lengths = [_AT_A_NODE / survey.rate] if move.k * survey.rate > _AT_A_NODE else []
-        if rung > self.rung or step % _LOOK_EVERY == 0:
+        if rung > at.rung or at.step % _LOOK_EVERY == 0:
             length = _AT_THE_LIMIT * self._length(rung) / self._resolved
-            lengths += [share * length for share in (_FIRST_LOOKS if step == 0 else (1,))]
+            lengths += [share * length for share in (_FIRST_LOOKS if at.step == 0 else (1,))]
         return max((instability.rate(move.stages[-1], each) for each in lengths), default=0), rung

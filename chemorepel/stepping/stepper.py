@@ -16,6 +16,27 @@ from chemorepel.stepping.tableaux import Tableau
 Settle = Callable[[float, np.ndarray, np.ndarray], np.ndarray | None]
 
 
+class Position(NamedTuple):
+    """Where a run is, after the last step that was kept.
+
+    Attributes
+    ----------
+    state
+        The values of all fields.
+    rung, slope
+        What sets the next adaptive step.
+    previous
+        For a scheme with two old levels, the state a step earlier.
+    """
+
+    step: int
+    t: float
+    state: np.ndarray
+    rung: int = 0
+    slope: np.ndarray | None = None
+    previous: np.ndarray | None = None
+
+
 class Stage(NamedTuple):
     """A backward Euler step from `old` to `new`, whose time t is the share c into the step."""
 
@@ -28,7 +49,7 @@ class Stage(NamedTuple):
     noise: dict[str, float]  # as in `StageSolver.solve`
 
 
-@dataclass
+@dataclass(frozen=True)
 class Move:
     """A step of length k. Its vectors hold the nodal values of all fields, end to end."""
 

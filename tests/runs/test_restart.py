@@ -46,15 +46,15 @@ def test_a_restart_leaves_nothing_of_the_earlier_run(scheme, options, root):
     fixed = {"box": 1, "cells": 3, "init": "nodal"} | options
     first, *others = (resolve(scheme, "energy", fixed | start) for start in [STARTS[1], *STARTS])
     kept, compared = Simulation(first), 0
-    list(kept.rows())
+    kept.run()
     for parameters in others:
         with suppress(InputError):  # log-density refuses zeros, and must start well afterwards
             kept.restart(parameters.u0, parameters.v0, parameters.times)
             new = Simulation(parameters)
             assert kept.facts() == new.facts()
-            pd.testing.assert_frame_equal(
-                pd.DataFrame(kept.rows()), pd.DataFrame(new.rows()), check_exact=True
-            )
-            assert kept.failure == new.failure
+            again, anew = kept.run(), new.run()
+            tables = again.history.table(), anew.history.table()
+            pd.testing.assert_frame_equal(*tables, check_exact=True)
+            assert again.failure == anew.failure
             compared += 1
     assert compared >= 3

@@ -169,6 +169,8 @@ def test_values_that_overflow_are_refused_or_end_the_run(monkeypatch):
     with pytest.raises(InputError, match="production is over 1e100"):
         simulate("uv-sg", u0=1e4, power=100)
     row = Diagnostics.row
-    monkeypatch.setattr(Diagnostics, "row", lambda d, n, *a: row(d, n, *a) if n < 2 else 1e300**n)
+    monkeypatch.setattr(
+        Diagnostics, "row", lambda d, to, *a: row(d, to, *a) if to.step < 2 else 1e300**to.step
+    )
     with pytest.warns(UserWarning, match="overflow at step 2"):
         assert simulate("uv-sg", **LINE, steps=3).status == "unsolved"

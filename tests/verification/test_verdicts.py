@@ -1,7 +1,6 @@
 """A correct run raises no alarm at any scale, and a wrong one never passes."""
 
 import numpy as np
-import pandas as pd
 import pytest
 import ufl
 
@@ -172,22 +171,24 @@ def test_every_term_of_a_scheme_is_guarded_by_a_check(scheme, scale):
     )
     simulation = Simulation(parameters)
     info = {"parameters": parameters.record(), "facts": simulation.facts(), "status": "finished"}
-    start = simulation.at
 
-    def caught():
-        simulation.at, simulation.failure, simulation._solver._length = start, "", 0
-        history = pd.DataFrame(simulation.rows())
-        return simulation.failure or broken(judge(history, info)).any()
+    def verdict():
+        simulation.integrator._solver._length = 0
+        history, _, failure = simulation.run()
+        if failure:
+            return "unsolved"
+        return "broken" if broken(judge(history.table(), info)).any() else "passes"
 
-    assert len(weights) >= 6 and not caught()
+    assert len(weights) >= 6
+    assert verdict() == "passes"
     for n, (new, old) in enumerate(weights):
         # A factor, half of it at the old values (which only scales δ), a sign, and none of it.
         for values in ((1.001, 0), (0.5, 0.5), (-1, 0), (0, 0)):
             new.assign(values[0]), old.assign(values[1])
-            result = caught()
-            assert result and (values[0] <= 0 or not simulation.failure), (n, values)
+            caught = ["broken", "unsolved"] if values[0] <= 0 else ["broken"]
+            assert verdict() in caught, (n, values)
         new.assign(1), old.assign(0)
-    assert not caught()
+    assert verdict() == "passes"
 
 
 @pytest.mark.slow
