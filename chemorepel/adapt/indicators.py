@@ -6,31 +6,32 @@ cells, and estimates nothing.
 """
 
 import math
-from itertools import combinations
 
 import numpy as np
 import ufl
 
+from chemorepel.adapt import piecewise
 from chemorepel.discrete import moments
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.unknown import Unknown
-from chemorepel.problem.linearised import Linearised, may_be_unstable
+from chemorepel.problem.linearised import Linearised, Slopes, may_be_unstable
 from chemorepel.problem.model import FIELDS
 from chemorepel.runs import nodes
 from chemorepel.runtime import internals
 from chemorepel.runtime.aliases import Form, Function
 from chemorepel.runtime.backend import fd
 from chemorepel.solvers.assembly import Assembler
-from chemorepel.stepping.kinetics import Kinetics
+from chemorepel.stepping.kinetics import Kinetics, unevenness
 
 _LOOKS = 16  # in a run, at least, if it has the steps
 _MOVED = 0.2  # a field that has changed by this share of its range is looked at again
 _ROUND_OFF = 1e-10  # of a field's size: a smaller range is none
+_OVER_SEEN = 3  # times what a formula varies at the nearest nodes: less is no hidden feature
 _TINY = 1e-100
 _DIFFUSION = math.pi**2  # a wave that is half a cell long decays at this times d/h²
 # What is kept for each cell. `hidden_growth` is the logarithm of the factor by which a wave that
-# is too short for the cell can have outgrown all others, plus what a peak of a formula between its
-# nodes can have done, over the tolerance. t, u and v are those of the last look.
+# is too short for the cell can have outgrown all others, plus what a feature of a formula that its
+# nodes miss can have done, over the tolerance. t, u and v are those of the last look.
 RECORD = np.dtype([(name, float) for name in ("need", "hidden_growth", "t", "u", "v")])
 
 
@@ -60,6 +61,7 @@ class Indicators:
         self._of_cell = internals.cell_nodes(space)[:, 0]
         self._jumps = [Assembler(_jumps(field, fd.TestFunction(space))) for field in (d.u, d.v)]
         self._widths = np.ptp(moments.cell_corners(d.mesh), axis=1).max(axis=1)
+        self._volumes = piecewise.volumes(moments.cell_corners(d.mesh))
         self._spacing = self._widths / max(d.u.field.degree, 1)  # of the nodes of u
         self._linearised = Linearised(d.model)
         self._centres = nodes.gathered(d.ranks.comm, nodes.cell_centres(d.mesh))
@@ -106,21 +108,32 @@ class Indicators:
             seen, fastest = self._linearised.fastest_waves(u, slopes, self._spacing)
             cells["hidden_growth"] += elapsed * (fastest - seen)
             self.fastest = max(self.fastest, d.ranks.max(fastest))
-        if self._kinetics:
-            cells["hidden_growth"] += elapsed * self._peaks(self._kinetics) / self._tolerance
+        if self._kinetics and self._kinetics.features:
+            unseen = self._unseen(self._kinetics, np.sqrt([of_u, of_v] / self._volumes), slopes)
+            cells["hidden_growth"] += elapsed / self._t_end * unseen / self._tolerance
         cells["t"] = t
         cells["u"] = u
         cells["v"] = v
 
-    def _peaks(self, kinetics: Kinetics) -> np.ndarray:
-        """How fast a formula changes its field, relatively, where no node of a cell sees that."""
-        corners = np.array([_at_vertices(self._d.u), _at_vertices(self._d.v)])
-        sizes = np.abs(corners).max(axis=2) * [[1], [self._d.model.tau or 1]] + _TINY
-        rates = np.zeros(len(self.cells))
-        for i, j in combinations(range(corners.shape[2]), 2):
-            for name, peak in kinetics.peaks(corners[..., i], corners[..., j]).items():
-                rates = np.maximum(rates, peak / sizes[FIELDS.index(name)])
-        return rates
+    def _unseen(self, kinetics: Kinetics, errors: np.ndarray, slopes: Slopes) -> np.ndarray:
+        """By what share of a field a feature of its formula can move it that no node sees.
+
+        It may lie between a cell's values, or beyond them by the local `errors` of u and v.
+        """
+        values = np.array([_at_vertices(self._d.u), _at_vertices(self._d.v)])
+        least = values.min(axis=2)
+        low, high = np.maximum(least - errors, np.minimum(least, 0)), values.max(axis=2) + errors
+        vertices = internals.cell_nodes(self._d.mesh.coordinates.function_space())
+        shares = np.zeros(len(self.cells))
+        for name, term in kinetics.features.items():
+            seen = np.zeros(vertices.max(initial=0) + 1)  # its variation on the cells at a vertex
+            on_cells = np.ptp(term.at(u=values[0], v=values[1]) + 0 * values[0], axis=1)
+            np.fmax.at(seen, vertices, on_cells[:, None])
+            beyond = unevenness(term, low, high) - _OVER_SEEN * seen[vertices].max(axis=1)
+            size = np.abs([low, high])[:, FIELDS.index(name)].max(axis=0) + _TINY
+            moves = beyond * kinetics.response(name, slopes, self._t_end) / size
+            shares = np.fmax(shares, np.minimum(moves, 1 / _TINY))
+        return shares
 
 
 def _jumps(field: Unknown, cell: Function) -> Form:

@@ -1,4 +1,4 @@
-"""What a formula's tree tells of it: its derivatives, its round-off, and its abrupt changes.
+"""What a formula's tree tells of it: its derivatives, its round-off, and its poles.
 
 A difference quotient would need a size for its shift, and no size suits all units.
 """
@@ -8,8 +8,6 @@ from dataclasses import replace
 
 from chemorepel.problem.expressions import Expression, Tree
 
-_COMPARISONS = ("<", "≤", ">", "≥")
-_POLYNOMIAL, _LOW_POWERS = ("+", "-", "*", "negative"), (1.0, 2.0, 3.0, 4.0)
 # The derivative of each function of one argument a.
 _OUTER: dict[str, Callable[[Tree], Tree]] = {
     "negative": lambda a: -1.0,
@@ -52,19 +50,6 @@ def derivative(formula: Expression, variable: str) -> Expression:
 def magnitude(formula: Expression) -> Expression:
     """What its round-off is relative to: its size before any of its terms cancel."""
     return replace(formula, tree=_magnitude(formula.tree))
-
-
-def turning_points(formula: Expression) -> list[Expression]:
-    """The parts at whose zeros it may switch or peak. A polynomial does neither abruptly."""
-    found: list[Tree] = []
-    for operation, *operands in _branches(formula.tree):
-        if operation in (*_COMPARISONS, "min_value", "max_value"):
-            found.append(("-", *operands))
-        if operation in _POLYNOMIAL or (operation == "^" and operands[1] in _LOW_POWERS):
-            continue
-        for inner in operands[1:] if operation == "/" else operands:
-            found += [part for part in _branches(inner) if part[0] in ("+", "-", "ln")]
-    return [replace(formula, tree=tree) for tree in dict.fromkeys(found)]
 
 
 def divisors(formula: Expression) -> list[Expression]:

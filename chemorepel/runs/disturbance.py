@@ -13,7 +13,7 @@ from chemorepel.stepping.error import LEAST_SIZE_WITH_FORMULA
 from chemorepel.stepping.norms import Norm
 
 _OF_A_MODE = 4e-16  # relative. On n nodes that takes √n times as much at each
-_LOST = 1e-10 * LEAST_SIZE_WITH_FORMULA  # of a field's first size: steps follow it no further
+LOST = 1e-10 * LEAST_SIZE_WITH_FORMULA  # of a field's first size: steps follow it no further
 
 
 class Disturbance:
@@ -23,7 +23,7 @@ class Disturbance:
         self._d, self._initial = d, initial
         sizes = [Norm(d, name).largest(initial[None, d.parts[name]]) for name in FIELDS]
         self._is_flat = all(each.flat for each in sizes)
-        self._lost = {name: _LOST * each.whole for name, each in zip(FIELDS, sizes, strict=True)}
+        self._lost = {name: LOST * each.whole for name, each in zip(FIELDS, sizes, strict=True)}
         self._random = np.random.default_rng(0 if self._is_flat else d.ranks.comm.rank)
 
     def __call__(self, state: np.ndarray) -> np.ndarray:

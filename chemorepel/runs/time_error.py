@@ -13,7 +13,7 @@ import pandas as pd
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.problem.linearised import may_be_unstable
 from chemorepel.problem.model import FIELDS
-from chemorepel.runs.disturbance import Disturbance
+from chemorepel.runs.disturbance import LOST, Disturbance
 from chemorepel.runs.loop import Simulation
 from chemorepel.runs.parameters import SOLVER_NOISE
 from chemorepel.runs.trace import Trace
@@ -45,16 +45,24 @@ def assess(simulation: Simulation, history: pd.DataFrame, trace: Trace) -> TimeE
         trace = Trace.of(d, times, simulation.integrator.replay(times))
     second, doubt = _second_solution(simulation, times, trace, expected)
     if second is None:
-        warning = f"the error in time is not established, since {doubt}; lower time_tol"
+        warning = f"the error in time is not established, since {doubt}; {_remedy(history)}"
         return TimeError({"time": {"expected": expected, "estimate": None}}, warning)
     distance = _distance(d, trace, second, SOLVER_NOISE * p.tol / expected)
     estimate, warning = float(distance / (1 - 2.0**-order)), ""
     if not estimate <= _MOST_OVER_EXPECTED * expected:
         warning = (
             f"the errors of the steps have added up or grown to about {estimate:.2g}, where "
-            f"time_tol = {p.times.time_tol:g} mostly leaves {expected:.2g}; lower time_tol"
+            f"time_tol = {p.times.time_tol:g} mostly leaves {expected:.2g}; {_remedy(history)}"
         )
     return TimeError({"time": {"expected": expected, "estimate": estimate}}, warning)
+
+
+def _remedy(history: pd.DataFrame) -> str:
+    for name in FIELDS:
+        sizes = history[[f"min_{name}", f"max_{name}"]].abs().max(axis=1)
+        if sizes.min() < LOST * sizes.iloc[0]:
+            return f"{name} falls under {LOST:.0e} of its first size, where no step follows it"
+    return "lower time_tol"
 
 
 def _added_up(simulation: Simulation, history: pd.DataFrame) -> float:

@@ -1,18 +1,18 @@
 """What the growth and the reaction do between two states, which no stage of a step sees.
 
-They are sampled at each node along the chord from one state to the other: evenly, and wherever a
-part of a formula changes its sign, since a narrow window or a switch lies at such a place.
+Their rates of growth are sampled at each node, along the chord from one state to the other. Their
+values are bounded there by interval arithmetic, for which no window or switch is too narrow.
 """
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.unknown import Unknown
-from chemorepel.problem import calculus
+from chemorepel.problem import calculus, intervals
 from chemorepel.problem.expressions import Expression
 from chemorepel.problem.linearised import Linearised, Slopes
 from chemorepel.problem.model import FIELDS
@@ -39,15 +39,6 @@ class Survey(NamedTuple):
     passing_rate: float = 0.0
 
 
-class _Samples(NamedTuple):
-    """Points on the chords of some nodes."""
-
-    nodes: np.ndarray
-    shares: np.ndarray
-    u: np.ndarray
-    v: np.ndarray
-
-
 class Kinetics:
     """For a model with a formula.
 
@@ -55,6 +46,8 @@ class Kinetics:
     ----------
     finer
         The name of the field, u or v, at whose nodes both are taken.
+    features
+        By field, the formulas that may do something between two values which neither shows.
     """
 
     def __init__(self, d: Discretisation) -> None:
@@ -66,8 +59,10 @@ class Kinetics:
             name: term for name, term in zip(FIELDS, (d.model.f, d.model.g), strict=True) if term
         }
         self._magnitudes = {name: calculus.magnitude(term) for name, term in self._formulas.items()}
+        self.features = {
+            name: term for name, term in self._formulas.items() if not intervals.is_plain(term.tree)
+        }
         terms = self._formulas.values()
-        self._turning = [part for term in terms for part in calculus.turning_points(term)]
         self._divisors = [part for term in terms for part in calculus.divisors(term)]
 
     @np.errstate(all="ignore")
@@ -75,10 +70,13 @@ class Kinetics:
         """The fields that are `still` are taken to have no disturbance."""
         a, b = self._pair(start), self._pair(end)
         along, at_end = np.zeros((2, a.shape[1]))
-        for nodes, shares, u, v in self._samples(a, b):
+        shares = self._shares(a, b)[:, None]
+        batch = _VALUES_AT_ONCE // len(shares)
+        for first in range(0, a.shape[1], batch):
+            some = slice(first, first + batch)
+            u, v = (1 - shares) * a[:, None, some] + shares * b[:, None, some]
             rates = self._rates(u, v, still)
-            np.maximum.at(along, nodes, rates)
-            at_end[nodes[shares == 1]] = rates[shares == 1]
+            along[some], at_end[some] = rates.max(axis=0), rates[-1]
         return Survey(self._ranks.max(along), self._ranks.max(along - at_end))
 
     @np.errstate(all="ignore")
@@ -92,37 +90,18 @@ class Kinetics:
 
     @np.errstate(all="ignore")
     def errors(self, start: np.ndarray, end: np.ndarray, k: float) -> dict[str, np.ndarray]:
-        """For each field with a formula, what a step of length k can have missed at each node.
+        """For each field whose formula may have features, what a step k can miss at each node.
 
-        That is k times the formula's distance from a straight line, less what decays meanwhile.
+        That is k times the formula's unevenness, less what decays meanwhile.
         """
+        if not self.features:
+            return {}
         a, b = self._pair(start), self._pair(end)
-        ends = {name: (_at(term, *a), _at(term, *b)) for name, term in self._formulas.items()}
-        gaps = {name: np.zeros(a.shape[1]) for name in self._formulas}
-        for nodes, shares, u, v in self._samples(a, b):
-            for name, gap in gaps.items():
-                line = (1 - shares) * ends[name][0][nodes] + shares * ends[name][1][nodes]
-                np.fmax.at(gap, nodes, np.abs(_at(self._formulas[name], u, v) - line))
         slopes = self._linearised.slopes(*b)
-        return {name: gap * self._response(name, slopes, k) for name, gap in gaps.items()}
-
-    @np.errstate(all="ignore")
-    def peaks(self, a: np.ndarray, b: np.ndarray) -> dict[str, np.ndarray]:
-        """By how much each formula stands out from its values at a chord's ends and middle.
-
-        `a` and `b` have a row for u and one for v. A peak under the spread of those is none.
-        """
-        peaks = {name: np.zeros(a.shape[1]) for name in self._formulas}
-        if not self._turning:
-            return peaks
-        for name, term in self._formulas.items():
-            seen = np.array([_at(term, *each) for each in (a, (a + b) / 2, b)])
-            low, high = 2 * seen.min(0) - seen.max(0), 2 * seen.max(0) - seen.min(0)
-            for nodes, _, u, v in self._samples(a, b):
-                values = _at(term, u, v)
-                beyond = np.maximum(values - high[nodes], low[nodes] - values)
-                np.fmax.at(peaks[name], nodes, beyond)
-        return peaks
+        return {
+            name: unevenness(term, a, b) * self.response(name, slopes, k)
+            for name, term in self.features.items()
+        }
 
     @np.errstate(all="ignore")
     def round_off_sizes(self, state: np.ndarray, k: float) -> dict[str, float]:
@@ -134,11 +113,11 @@ class Kinetics:
         slopes, sizes = self._linearised.slopes(u, v), {}
         for name, magnitude in self._magnitudes.items():
             by_other = slopes.f_v * v if name == "u" else slopes.g_u * u
-            moves = (_at(magnitude, u, v) + np.abs(by_other)) * self._response(name, slopes, k)
+            moves = (_at(magnitude, u, v) + np.abs(by_other)) * self.response(name, slopes, k)
             sizes[name] = max(0.0, self._ranks.max(moves[np.isfinite(moves)]))
         return sizes
 
-    def _response(self, name: str, slopes: Slopes, k: float) -> np.ndarray:
+    def response(self, name: str, slopes: Slopes, k: float) -> np.ndarray:
         """What a source of 1 adds to a field in a step of length k."""
         capacity, own = (1.0, slopes.f_u) if name == "u" else (self._model.tau, slopes.g_v)
         return k / (capacity + k * np.maximum(-own, 0))
@@ -172,36 +151,22 @@ class Kinetics:
             slopes = Slopes(*slopes[:2], 0 * u, 0 * u)
         return np.fmax(self._linearised.rate(u, slopes), 0)
 
-    def _samples(self, a: np.ndarray, b: np.ndarray) -> Iterator[_Samples]:
+    def _shares(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """Of the chord, at which it is sampled."""
         largest = self._ranks.max
         pairs = zip(np.abs(b - a), np.maximum(np.abs(a), np.abs(b)), strict=True)
         change = max(largest(moves) / (largest(sizes) or 1) for moves, sizes in pairs)
         parts = 2 + math.floor(_PARTS * change)
-        even = np.arange(parts + 1) / parts
-        batch = _VALUES_AT_ONCE // len(even)
-        for first in range(0, a.shape[1], batch):
-            some = slice(first, first + batch)
-            nodes = np.arange(a.shape[1])[some]
-            values = (1 - even[:, None]) * a[:, None, some] + even[:, None] * b[:, None, some]
-            shares = np.repeat(even, len(nodes))
-            grid = _Samples(np.tile(nodes, len(even)), shares, *values.reshape(2, -1))
-            yield grid
-            if self._turning and len(special := self._zeros(grid, even)):
-                nodes, shares = nodes[special[:, 0].astype(int)], special[:, 1]
-                yield _Samples(nodes, shares, *((1 - shares) * a[:, nodes] + shares * b[:, nodes]))
+        return np.arange(parts + 1) / parts
 
-    def _zeros(self, grid: _Samples, even: np.ndarray) -> np.ndarray:
-        """Rows of a node and a share: where a part of a formula is 0, and between two such."""
-        found = [np.empty((0, 2))]
-        for part in self._turning:
-            values = _at(part, grid.u, grid.v).reshape(len(even), -1)
-            i, node = np.nonzero(np.sign(values[:-1]) * np.sign(values[1:]) < 0)
-            within = values[i, node] / (values[i, node] - values[i + 1, node])
-            found.append(np.column_stack([node, even[i] + even[1] * np.nan_to_num(within)]))
-        zeros = np.concatenate(found)
-        zeros = zeros[np.lexsort(zeros.T[::-1])]
-        between = (zeros[:-1] + zeros[1:])[zeros[:-1, 0] == zeros[1:, 0]] / 2
-        return np.concatenate([zeros, between])
+
+def unevenness(formula: Expression, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """As `intervals.uneven`; but 0 where an end is itself singular, since nothing cures that."""
+    found, _ = intervals.uneven(formula.tree, a, b)
+    if np.isinf(found).any():
+        for end in (a, b):
+            found[np.isinf(intervals.spread(formula.tree, end, end))] = 0
+    return found
 
 
 def _at(formula: Expression, u: np.ndarray, v: np.ndarray) -> np.ndarray:

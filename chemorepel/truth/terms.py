@@ -9,10 +9,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.sparse import linalg
 
-from chemorepel.problem import calculus
-from chemorepel.problem.expressions import Tree
+from chemorepel.problem import calculus, intervals
 from chemorepel.problem.model import Model
-from chemorepel.truth import cosines, intervals
+from chemorepel.truth import cosines
 
 _SETTLED = 1e-13  # Newton's last change of v, relative to v
 _NOISE = 1e-10  # such a change, if it no longer falls, is round-off
@@ -92,7 +91,7 @@ class Terms:
         result = np.zeros(2)
         inertias = 1, self.model.tau + k * self.decay / tol ** (1 / 3)
         for field, tree in self._trees.items():
-            uneven, _ = _uneven(tree, old, new)
+            uneven, _ = intervals.uneven(tree, old, new)
             result[field] = k * uneven.mean() / inertias[field] / tol if uneven.any() else 0
         return result
 
@@ -103,7 +102,7 @@ class Terms:
         for field, tree in self._trees.items():
             for axis in np.flatnonzero(np.array(self.mu.shape) > 1):
                 lines = np.moveaxis(fields, axis + 1, 1)
-                uneven, spread = _uneven(tree, lines[:, :-1], lines[:, 1:])
+                uneven, spread = intervals.uneven(tree, lines[:, :-1], lines[:, 1:])
                 narrow = np.where(uneven >= _NARROW * spread.sum(axis=0), uneven, 0)
                 result[field] += time * narrow.mean() / inertias[field] if narrow.any() else 0
         return result
@@ -219,19 +218,6 @@ class Terms:
         assert self._g_v
         slopes = self._g_v.at(u=u, v=v) + np.zeros_like(v)
         return np.maximum(-np.where(np.isfinite(slopes), slopes, 0), 0)
-
-
-def _uneven(tree: Tree, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """How unevenly a formula's spread between two values falls on two parts; and the spread.
-
-    For a smooth formula that is of second order in the distance. A feature adds about its height,
-    wherever it lies and however narrow it is, since the parts are unequal.
-    """
-    inner = first + (second - first) / 3
-    starts, ends = np.stack([first, first, inner], 1), np.stack([second, inner, second], 1)
-    whole, third, remainder = intervals.spread(tree, starts, ends)
-    uneven = np.maximum(np.abs(whole - 3 * third), np.abs(whole - 1.5 * remainder))
-    return np.where(np.isinf(whole), np.inf, uneven), whole
 
 
 def _by_mode(factors: np.ndarray, samples: np.ndarray) -> np.ndarray:

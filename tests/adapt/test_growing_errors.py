@@ -31,6 +31,14 @@ HARD = {
         LINE | {"u0": 1, "v0": "x", "growth": "u*exp(-((v-0.5337)/2e-3)^2)", "reaction": "0*v",
                 "d_u": 1e-7, "d_v": 1e-12, "k": 0.25, "steps": 20, "init": "nodal"}
     ),
+    "v passes a threshold only between the nodes": (
+        LINE | {"u0": 1, "v0": "0.6+0.41*cos(2*pi*(x-0.53))", "growth": "u*(v>1)",
+                "reaction": "0*v", "d_u": 1e-3, "d_v": 1e-6, "k": 0.1, "steps": 15}
+    ),
+    "all nodes miss a periodic window": (
+        LINE | {"u0": 1, "v0": "1+100*x", "growth": "50*u*exp(2000*(cos(v)-1))", "reaction": "0*v",
+                "d_u": 0.01, "d_v": 1e-9, "k": 0.05, "steps": 10, "cells": 4}
+    ),
 }  # fmt: skip
 
 

@@ -6,6 +6,7 @@ In most of these v = t, and u is constant in space, so that it solves an ordinar
 import math
 
 import pytest
+from scipy.special import i0e
 
 from chemorepel import simulate
 
@@ -28,6 +29,7 @@ def test_a_field_that_has_all_but_died_grows_again():
     [
         ("5*u*exp(-((v-5)/0.2)^2)", math.sqrt(math.pi)),
         ("1e4*u*exp(-((v-5.0137)/1e-4)^2)", math.sqrt(math.pi)),
+        ("5*u*exp(2000*(cos(2*v+1)-1))", 3 * 5 * math.pi * i0e(2000)),  # three pulses
         ("1000*u*(5 < v < 5.001)", 1),
     ],
 )

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
+from chemorepel.problem import intervals
 from chemorepel.problem.expressions import parse
 from chemorepel.runs.parameters import resolve
-from chemorepel.truth import intervals, level, spectral
+from chemorepel.truth import level, spectral
 
 CLOCK = {"u0": 1, "v0": 0, "reaction": "1"}  # v is the time
 TURING = {"chi": -3e-4, "d_u": 3e-5, "d_v": 3e-5, "power": 1, "growth": "u*(1-u)"}

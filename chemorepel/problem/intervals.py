@@ -1,5 +1,6 @@
 """Bounds on a formula in u and v, by interval arithmetic, for which no feature is too narrow."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,9 @@ def spread(tree: Tree, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     fields = {"u": (lower[0], upper[0]), "v": (lower[1], upper[1])}
 
     def visit(node: Tree) -> Interval:
+        if isinstance(node, tuple) and node[0] == "conditional":  # 1 where a comparison holds
+            low, high = _bounds(node[1][0], *map(visit, node[1][1:]))
+            return 1.0 * low, 1.0 * high
         if isinstance(node, tuple):
             return _bounds(node[0], *map(visit, node[1:]))
         return fields[node] if isinstance(node, str) else (np.float64(node),) * 2
@@ -40,6 +44,20 @@ def spread(tree: Tree, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     low, high = visit(tree)
     width = high - low + np.zeros_like(lower[0])
     return np.where(np.isnan(width), np.inf, width)
+
+
+@np.errstate(all="ignore")
+def uneven(tree: Tree, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How unevenly a formula's spread between two values falls on two parts; and the spread.
+
+    For a smooth formula that is of second order in the distance. A feature adds about its height,
+    wherever it lies and however narrow it is, since the parts are unequal.
+    """
+    inner = first + (second - first) / 3
+    starts, ends = np.stack([first, first, inner], 1), np.stack([second, inner, second], 1)
+    whole, third, remainder = spread(tree, starts, ends)
+    excess = np.maximum(np.abs(whole - 3 * third), np.abs(whole - 1.5 * remainder))
+    return np.where(np.isinf(whole), np.inf, excess), whole
 
 
 def _bounds(name: str, a: Interval, b: Interval | None = None) -> Interval:
@@ -52,7 +70,7 @@ def _bounds(name: str, a: Interval, b: Interval | None = None) -> Interval:
         ends = [operation(end) for end in a]
     else:
         ends = [operation(x, y) for x in _distinct(a) for y in _distinct(b)]
-    low, high = np.min(ends, axis=0), np.max(ends, axis=0)
+    low, high = reduce(np.minimum, ends), reduce(np.maximum, ends)
     pole = False
     if name in ("abs", "cosh"):
         low = np.where(_holds_zero(a), operation(0.0), low)
