@@ -72,12 +72,13 @@ class Roots:
     def _approach(
         self, t: float, length: float, old: np.ndarray, anchor: np.ndarray
     ) -> np.ndarray | None:
-        share = 1 / 2
+        share, direction = 1 / 2, np.zeros_like(anchor)
         for _ in range(_MOST_STAGES * self._solver.most_stages):
             rate = self._kinetics.survey(anchor, anchor).rate
             share = min(share, _AIM / (length * rate) if rate else 1, 1)
-            new = self._stage(t, share * length, anchor + share * (old - anchor), anchor)
-            if new is None or not self._is_safe(share * length, anchor, new):
+            held = anchor + share * (old - anchor)
+            new = self._safe_stage(t, share * length, held, anchor, direction)
+            if new is None:
                 if (share := share / 2) < _SHORTEST:
                     break
                 continue
@@ -88,8 +89,21 @@ class Roots:
                 whole = self._stage(t, length, old, new)
                 if whole is not None and self._leads_to(whole, anchor, new):
                     return whole
-            anchor, share = new, 2 * share
+            anchor, share, direction = new, 2 * share, np.sign(new - anchor)
         return None
+
+    def _safe_stage(
+        self, t: float, length: float, old: np.ndarray, anchor: np.ndarray, direction: np.ndarray
+    ) -> np.ndarray | None:
+        """Its solution that is safe from the anchor, where the values last moved in this direction.
+
+        Next to a fold, Newton's method may go the other way. Its mirror image is then a good guess.
+        """
+        new = self._stage(t, length, old, anchor)
+        if new is None or self._is_safe(length, anchor, new):
+            return new
+        new = self._stage(t, length, old, anchor + direction * np.abs(new - anchor))
+        return new if new is not None and self._is_safe(length, anchor, new) else None
 
     def _leads_to(self, whole: np.ndarray, anchor: np.ndarray, new: np.ndarray) -> bool:
         """Whether the last iterate is near this solution, and nearer than the one before."""

@@ -27,8 +27,9 @@ def test_logistic_growth_takes_the_positive_root(u0, k, solver):
     assert u[1:] == pytest.approx(positive_root(u[:-1], k), rel=1e-8)
 
 
-def test_a_tail_takes_off_too():
-    run = simulate("uv-sg", **LOGISTIC | {"cells": 50}, u0="exp(-60*x)", d_u=1e-6, k=2, steps=1)
+@pytest.mark.parametrize("u0", ["exp(-60*x)", "0.01*(x < 0.3)"])
+def test_a_tail_takes_off_too(u0):
+    run = simulate("uv-sg", **LOGISTIC | {"cells": 50}, u0=u0, d_u=1e-6, k=2, steps=1)
     assert run.history["min_u"].iloc[-1] == pytest.approx(positive_root(0, 2), rel=1e-6)
 
 
