@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.measure import HERE, execute, peers, show, spread
 from chemorepel import Run, simulate
-from chemorepel.verification.fields import norm
+from chemorepel.analysis.fields import norm
 
 CASES = "decay-1", "decay-2"
 TIMES = [1e-3, 2e-3, 5e-3, 0.01, 0.02, 0.05, 0.1, 0.3, 1, 3]  # at which the error is taken

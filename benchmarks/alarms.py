@@ -13,13 +13,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from chemorepel.laws.checks import broken
 from chemorepel.schemes import BUILT_IN
-from chemorepel.search import request
-from chemorepel.search.hunt import Hunt
-from chemorepel.search.options import EFFORT
-from chemorepel.search.procedure import conduct
-from chemorepel.search.trials import Trials
-from chemorepel.verification.verdicts import broken
+from chemorepel.verification import request
+from chemorepel.verification.hunt import Hunt
+from chemorepel.verification.options import EFFORT
+from chemorepel.verification.procedure import conduct
+from chemorepel.verification.trials import Trials
 
 GALLERY = Path(__file__).parents[1] / "docs" / "gallery"
 _ATTRACTION = {"chi": -1, "power": 1}

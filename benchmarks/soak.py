@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 import chemorepel
-from chemorepel.problem.model import COEFFICIENTS, Model
+from chemorepel.models.family import COEFFICIENTS, Family
 from chemorepel.runs.parameters import applies
 from chemorepel.runtime.progress import progress_bar
 from chemorepel.schemes import BUILT_IN
@@ -81,7 +81,7 @@ def _extended(
         options |= {key: rng.choice([1.0, power(-1, 1), power(-3, 3)]) for key in COEFFICIENTS}
         options["chi"] *= rng.choice([1, 1, 1, 1, -1, 0])
         p = rng.choice([1, 1.01, 1.5, 2, 3, power(0, 0.7)])
-        needs = BUILT_IN[options["scheme"]]().serves(Model(power=p))
+        needs = BUILT_IN[options["scheme"]]().serves(Family(power=p))
         options["power"] = p if all(need.holds for need in needs) else 2
     if applies("v_degree", BUILT_IN[options["scheme"]]) and "degree" not in options:
         options["v_degree"] = rng.choice([1, 1, 2])
@@ -96,7 +96,7 @@ def _with_newer_terms(
     if options.get("degree", 1) == 1 and len(options["box"]) < 3:  # each formula has its kernels
         terms += [{**formulas, "power": 2} for formulas in _FORMULAS]
     changed = options | rng.choice(terms)
-    needs = BUILT_IN[options["scheme"]]().serves(Model.of(changed))
+    needs = BUILT_IN[options["scheme"]]().serves(Family.of(changed))
     return changed if rng.random() < 1 / 3 and all(need.holds for need in needs) else options
 
 

@@ -8,7 +8,7 @@ from ufl import Form, dot, dx, grad
 
 from benchmarks.measure import show
 from chemorepel import Field, Hypothesis, Scheme, simulate
-from chemorepel.problem.model import Model
+from chemorepel.models.family import Family
 from chemorepel.runtime.backend import fd
 from chemorepel.schemes.base import Step
 
@@ -65,7 +65,7 @@ class Linear(Scheme):
             "v": (local * s.q + m.d_v * dot(grad(s.v), grad(s.q))) * dx,
         }
 
-    def serves(self, model: Model) -> list[Hypothesis]:
+    def serves(self, model: Family) -> list[Hypothesis]:
         return [Hypothesis(not model.newer_terms and model.power == 1, "linear production")]
 
 

@@ -13,13 +13,13 @@ from chemorepel.runs.result import RunResult, read_run
 from chemorepel.runtime import files
 from chemorepel.runtime.aliases import Function
 from chemorepel.runtime.errors import InputError
-from chemorepel.search.result import Verdicts
+from chemorepel.verification.result import Verdicts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from chemorepel.schemes.base import Scheme
-    from chemorepel.search.request import Request
+    from chemorepel.verification.request import Request
 
 
 class Run(RunResult):
@@ -192,14 +192,14 @@ def verify(
     InputError
         If the input cannot be run.
     """
-    from chemorepel.search import request  # `load_run` must work without UFL
+    from chemorepel.verification import request  # `load_run` must work without UFL
 
     return verification(request.of(scheme, options), None if out is None else Path(out), progress)
 
 
 def verification(request: "Request", folder: Path | None, progress: bool) -> Verification:
     """`verify`, for a request that has been checked."""
-    from chemorepel.search.procedure import conduct, require_one_rank
+    from chemorepel.verification.procedure import conduct, require_one_rank
 
     require_one_rank()  # before the ranks compete for the folder
     with verdict_page.reserved(folder) if folder else nullcontext():

@@ -163,7 +163,7 @@ def _add_run_arguments(run: _Parser) -> None:
 
 def _add_verify_arguments(verify: _Parser) -> None:
     from chemorepel.problem.options import OPTIONS
-    from chemorepel.search.options import EFFORT, TAKEN
+    from chemorepel.verification.options import EFFORT, TAKEN
 
     verify.add_argument("scheme", metavar="NAME|FILE.py", help="see 'chemorepel list'")
     _add_options(verify, TAKEN)
@@ -257,7 +257,7 @@ def _show(run: "RunResult", folder: Path) -> None:
 
 def _verify(scheme: str, out: Path | None, **options: Any) -> int:
     """Try to break a scheme: seek counterexamples, and judge its consistency and its orders."""
-    from chemorepel.search import request
+    from chemorepel.verification import request
 
     asked = request.of(scheme, options)
     from chemorepel.api import verification
@@ -276,9 +276,9 @@ def _verify(scheme: str, out: Path | None, **options: Any) -> int:
 
 def _study(study: str, **options: Any) -> int:
     """Run a study, or go on with it, and write its tables and figures."""
+    from chemorepel.laws.checks import broken
     from chemorepel.report import outcomes, pages, tables
     from chemorepel.study import engine, pool
-    from chemorepel.verification.verdicts import broken
 
     with pool.cluster() if launch.ranks() > 1 else nullcontext() as executor:
         if launch.rank() > 0:

@@ -9,15 +9,13 @@ import chemorepel
 from chemorepel.schemes import BUILT_IN
 
 PACKAGE = Path(chemorepel.__file__).parent
-# A module may import only from its own layer and those before it.
+# A module may import only from its own layer and those before it. `legacy` serves them all.
 LAYERS = [
-    *("runtime", "problem", "meshes", "schemes", "loading", "solvers", "discrete", "stepping"),
-    *("measures", "verification", "analysis", "truth", "runs", "adapt", "driver", "search"),
-    *("report", "study", "api", "cli", "__main__"),
+    *("runtime", "problem", "models", "meshes", "schemes", "loading", "solvers", "discrete"),
+    *("stepping", "laws", "family", "analysis", "truth", "runs", "adapt", "driver"),
+    *("verification", "report", "study", "api", "cli", "__main__", "legacy"),
 ]
-WITHOUT_FIREDRAKE = (
-    *("problem", "schemes", "loading", "verification", "analysis", "report", "api", "cli"),
-)
+WITHOUT_FIREDRAKE = ("problem", "models", "schemes", "loading", "analysis", "report", "api", "cli")
 
 
 def imports(path):
@@ -41,7 +39,7 @@ def test_imports_run_one_way():
     for layer, path in modules():
         names = list(imports(path))
         used = {name.split(".")[1] for name in names if name.startswith("chemorepel.")}
-        assert used - {"__version__"} <= set(LAYERS[: LAYERS.index(layer) + 1]), path
+        assert used - {"__version__", "legacy"} <= set(LAYERS[: LAYERS.index(layer) + 1]), path
         assert layer != "solvers" or used <= {"runtime", "solvers"}, path
         assert path.stem == "backend" or not any(n.startswith("firedrake") for n in names), path
         needs_firedrake = any(n.startswith("chemorepel.runtime.backend") for n in names)

@@ -10,11 +10,11 @@ from chemorepel.adapt import piecewise
 from chemorepel.adapt.piecewise import Overlay, Piecewise
 from chemorepel.adapt.rounds import Course, Round
 from chemorepel.discrete.discretisation import Discretisation
+from chemorepel.laws.round_off import TINY
 from chemorepel.loading import statement
-from chemorepel.measures.round_off import TINY
 from chemorepel.meshes import refinement
 from chemorepel.meshes.domains import Box, FiredrakeMesh, Refined
-from chemorepel.problem.model import FIELDS
+from chemorepel.models.family import FIELDS
 from chemorepel.runs import nodes
 from chemorepel.runs.disturbance import Disturbance
 from chemorepel.runs.loop import Simulation

@@ -19,9 +19,9 @@ import numpy as np
 
 from chemorepel.adapt import piecewise
 from chemorepel.discrete import moments
+from chemorepel.models.family import Family
 from chemorepel.problem import data
 from chemorepel.problem.expressions import Expression
-from chemorepel.problem.model import Model
 from chemorepel.runtime.errors import InputError
 
 _POINTS = 2**19  # about so many are spread over the domain
@@ -77,7 +77,7 @@ class _Residuals(NamedTuple):
 
 
 def data_of(
-    model: Model, u0: data.Data, v0: data.Data, exact_u: Expression | None, t: float, nodal: bool
+    model: Family, u0: data.Data, v0: data.Data, exact_u: Expression | None, t: float, nodal: bool
 ) -> list[Datum]:
     """Those that may hide something. Data that live on a mesh do not."""
     found = [Datum(u0, model.d_u, t, nodal)]

@@ -18,14 +18,14 @@ _LEAST_GAIN = 1.2  # a halving that gains less says nothing of the error
 _POWERS = np.linspace(1, 0.25, 76)  # γ is the largest of these that is not too large
 
 
-class Comparison(NamedTuple):
+class EarlierRound(NamedTuple):
     """An earlier round beside the latest."""
 
     distance: float  # of their solutions, relative
     need: float  # its η over the latest's
 
 
-def gain(halving: Comparison, earlier: list[Comparison], order: float) -> float:
+def gain(halving: EarlierRound, earlier: list[EarlierRound], order: float) -> float:
     """ρ, from the round that was halved and from some `earlier` ones with a greater need."""
     if not 1 < halving.need < math.inf:
         return 1.0
@@ -34,7 +34,7 @@ def gain(halving: Comparison, earlier: list[Comparison], order: float) -> float:
     return min(2**order, halving.need, max(followed, FIRST_ORDER))
 
 
-def _power(halving: Comparison, earlier: Comparison) -> float:
+def _power(halving: EarlierRound, earlier: EarlierRound) -> float:
     """The γ for which errors in proportion to η^γ would give the two distances their ratio."""
     ratios = (earlier.need**_POWERS - 1) / (halving.need**_POWERS - 1)
     fitting = ratios * halving.distance <= earlier.distance

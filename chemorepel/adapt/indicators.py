@@ -14,8 +14,8 @@ from chemorepel.adapt import piecewise
 from chemorepel.discrete import moments
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.unknown import Unknown
-from chemorepel.problem.linearised import Linearised, Slopes, may_be_unstable
-from chemorepel.problem.model import FIELDS
+from chemorepel.models.family import FIELDS
+from chemorepel.models.linearised import Linearised, Slopes, may_be_unstable
 from chemorepel.runs import nodes
 from chemorepel.runtime import internals
 from chemorepel.runtime.aliases import Form, Function

@@ -11,12 +11,12 @@ import numpy as np
 from chemorepel.adapt import data_oscillation, rounds
 from chemorepel.adapt.companions import Companions, field_of, needs_crossed_cells
 from chemorepel.adapt.indicators import Indicators
-from chemorepel.adapt.rounds import Plan, Round
+from chemorepel.adapt.rounds import NextMesh, Round
 from chemorepel.adapt.search import Goal, Search
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.loading import statement
 from chemorepel.meshes.domains import FiredrakeMesh
-from chemorepel.problem.linearised import may_be_unstable
+from chemorepel.models.linearised import may_be_unstable
 from chemorepel.runs import nodes
 from chemorepel.runs.checkpoints import Saved, StateError
 from chemorepel.runs.execution import Execution, Setting
@@ -93,7 +93,7 @@ def _require_convergence(p: Parameters, d: Discretisation) -> None:
             )
 
 
-def _restored(saved: Saved, given: Parameters) -> tuple[list[Round], Plan | None, str]:
+def _restored(saved: Saved, given: Parameters) -> tuple[list[Round], NextMesh | None, str]:
     """The rounds of a saved state, which must have begun on the given mesh."""
     earlier, plan, obstacle = rounds.from_arrays(saved.rounds)
     if earlier and isinstance(given.domain, FiredrakeMesh):
@@ -119,12 +119,12 @@ def _indicators(d: Discretisation, given: Parameters, saved: Saved | None) -> In
     return Indicators(d, given.times.t_end, given.space_tol, cells, fastest)
 
 
-def _state(indicators: Indicators, search: Search, plan: Plan | None) -> dict[str, np.ndarray]:
+def _state(indicators: Indicators, search: Search, plan: NextMesh | None) -> dict[str, np.ndarray]:
     """All that a saved state must hold of the rounds."""
     return indicators.arrays() | rounds.as_arrays(search.rounds, plan, search.obstacle)
 
 
-def _round(run: Execution, indicators: Indicators, plan: Plan | None) -> Round:
+def _round(run: Execution, indicators: Indicators, plan: NextMesh | None) -> Round:
     """What is kept of a run that has gone as far as it can."""
     simulation, history = run.simulation, run.history.table()
     cells, unknowns = indicators.arrays()["needs"], int(simulation.d.size)

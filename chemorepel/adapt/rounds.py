@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ _OF_SOLUTION = ("points", "cells", "coefficients")
 _ARRAYS = ("needs", "hidden_growth", "times")
 
 
-class Plan(NamedTuple):
+class NextMesh(NamedTuple):
     """The mesh of a round, which refines that of round `parent` (or is the same, to keep it)."""
 
     points: np.ndarray
@@ -95,7 +95,7 @@ class Round:
         return self.hidden_growth > _HIDDEN_GROWTH
 
 
-def as_arrays(rounds: list[Round], plan: Plan | None, obstacle: str) -> dict[str, np.ndarray]:
+def as_arrays(rounds: list[Round], plan: NextMesh | None, obstacle: str) -> dict[str, np.ndarray]:
     """The earlier rounds, the plan of the present one, and `Search.obstacle`."""
     arrays: dict[str, np.ndarray] = {}
     numbers = []
@@ -110,19 +110,19 @@ def as_arrays(rounds: list[Round], plan: Plan | None, obstacle: str) -> dict[str
     return arrays | {"head": np.frombuffer(json.dumps(head).encode(), np.uint8)}
 
 
-def from_arrays(arrays: dict[str, np.ndarray]) -> tuple[list[Round], Plan | None, str]:
+def from_arrays(arrays: dict[str, np.ndarray]) -> tuple[list[Round], NextMesh | None, str]:
     """The inverse of `as_arrays`."""
     head = json.loads(arrays["head"].tobytes())
-    for numbers in head["rounds"]:
-        numbers.pop("resolved", None)  # which release 3 stored
+    known = {field.name for field in fields(Round)}
     rounds = [
         Round(
             u=Piecewise(*(arrays[f"{n}_{name}"] for name in _OF_SOLUTION)),
-            **numbers | {name: arrays[f"{n}_{name}"] for name in _ARRAYS},
+            **{name: numbers[name] for name in numbers.keys() & known}
+            | {name: arrays[f"{n}_{name}"] for name in _ARRAYS},
         )
         for n, numbers in enumerate(head["rounds"])
     ]
     plan = None
     if "purpose" in head:
-        plan = Plan(arrays["points"], arrays["cells"], head["parent"], head["purpose"])
+        plan = NextMesh(arrays["points"], arrays["cells"], head["parent"], head["purpose"])
     return rounds, plan, head["obstacle"]

@@ -15,7 +15,7 @@ from chemorepel.adapt import data_oscillation, estimate
 from chemorepel.adapt.companions import Companions
 from chemorepel.adapt.estimate import FIRST_ORDER
 from chemorepel.adapt.piecewise import Piecewise
-from chemorepel.adapt.rounds import Course, Plan, Round
+from chemorepel.adapt.rounds import Course, NextMesh, Round
 
 MAX_ROUNDS = 60
 MARGIN = 0.7  # of the tolerance, which the estimate must be within
@@ -79,7 +79,7 @@ class Search:
         self.rounds = rounds
         self.obstacle = obstacle
 
-    def after(self, new: Round, beside: Beside | None) -> Plan | None:
+    def after(self, new: Round, beside: Beside | None) -> NextMesh | None:
         """Take a round in, and plan the next; None if this one is the result.
 
         `beside` is needed where errors can grow.
@@ -108,7 +108,7 @@ class Search:
         else:
             new.forecast = self._compare(new, parent).distance
 
-    def _after_local(self, new: Round) -> Plan | None:
+    def _after_local(self, new: Round) -> NextMesh | None:
         goal, index = self._goal, len(self.rounds) - 1
         if new.hides_growth.any():
             return self._local(index, new.hides_growth | _largest(new.needs, _LEAST_SHARE))
@@ -117,7 +117,7 @@ class Search:
             return self._local(index, _largest(new.needs, self._share(new)))
         return self._for_the_data(index) or self._check(index)
 
-    def _after_check(self, new: Round, beside: Beside | None) -> Plan | None:
+    def _after_check(self, new: Round, beside: Beside | None) -> NextMesh | None:
         """If it falls short, go back to its parent, which is smaller; unless that has stalled."""
         parent = self.rounds[new.parent]
         if beside:
@@ -165,7 +165,7 @@ class Search:
     def _estimate(self, check: Round) -> None:
         """Give a check its estimate, and correct the forecast of the round that it halves."""
         goal, parent = self._goal, self.rounds[check.parent]
-        halving = estimate.Comparison(check.distance, _ratio(parent.need, check.need))
+        halving = estimate.EarlierRound(check.distance, _ratio(parent.need, check.need))
         earlier = [self._compare(check, each) for each in self._baselines(check.parent)]
         gain = estimate.gain(halving, earlier, goal.order)
         check.gain = parent.gain = max(gain, FIRST_ORDER)
@@ -210,7 +210,7 @@ class Search:
         check.halved_again = finer is not None
         return _relative(finer.gaps(u), finer) if finer else None
 
-    def _after_unsolved(self, new: Round) -> Plan | None:
+    def _after_unsolved(self, new: Round) -> NextMesh | None:
         """Cut up where it was rough, for as long as that gets the run any further."""
         reached = [each.times[-1] for each in self.rounds]
         recent = self.rounds[-_PATIENCE:]
@@ -222,11 +222,11 @@ class Search:
             return self._best()
         return self._local(len(self.rounds) - 1, _largest(new.needs, _NEARLY_ALL))
 
-    def _local(self, index: int, marked: np.ndarray) -> Plan | None:
+    def _local(self, index: int, marked: np.ndarray) -> NextMesh | None:
         u = self.rounds[index].u
         return self._within_limits(index, *self._companions.refined(u.points, u.cells, marked))
 
-    def _for_the_data(self, index: int) -> Plan | None:
+    def _for_the_data(self, index: int) -> NextMesh | None:
         """A finer mesh, if this round's hides too much of the data."""
         u = self.rounds[index].u
         allowed = (_AIM * self._goal.tolerance * u.sizes()[0]) ** 2
@@ -239,20 +239,20 @@ class Search:
             points, cells = self._companions.refined(points, cells, marked)
         return None if cells is u.cells else self._within_limits(index, points, cells)
 
-    def _within_limits(self, index: int, points: np.ndarray, cells: np.ndarray) -> Plan | None:
+    def _within_limits(self, index: int, points: np.ndarray, cells: np.ndarray) -> NextMesh | None:
         """A round on this mesh, if a check of it is in reach; or else the best end that is."""
         if len(self.rounds) + 2 > MAX_ROUNDS:
             self.obstacle = f"the limit is {MAX_ROUNDS} rounds"
         elif not self._can_check(len(cells)):
             self.obstacle = "a finer mesh would not fit the memory"
         else:
-            return Plan(points, cells, index, "local")
+            return NextMesh(points, cells, index, "local")
         latest = self.rounds[index]
         if latest.solved and latest.purpose != "check" and not self._was_checked(index):
             return self._check(index)
         return self._best()
 
-    def _check(self, index: int) -> Plan | None:
+    def _check(self, index: int) -> NextMesh | None:
         latest = self.rounds[index]
         marked = np.ones(len(latest.needs), bool)
         is_first = not any(each.purpose == "check" for each in self.rounds)
@@ -263,11 +263,11 @@ class Search:
         if self._companions.fits(len(marked) + marked.sum() * (2**latest.u.dimension - 1)):
             points, cells = self._companions.refined(latest.u.points, latest.u.cells, marked)
             if self._companions.fits(len(cells)):
-                return Plan(points, cells, index, "check")
+                return NextMesh(points, cells, index, "check")
         self.obstacle = "a finer mesh would not fit the memory"
         return self._best()
 
-    def _best(self) -> Plan | None:
+    def _best(self) -> NextMesh | None:
         """The solved round with the least estimate, or else the most unknowns, to be run again."""
         solved = [n for n, each in enumerate(self.rounds) if each.solved]
         last = len(self.rounds) - 1
@@ -275,7 +275,7 @@ class Search:
             solved, key=lambda n: (self.rounds[n].estimate, -self.rounds[n].unknowns), default=last
         )
         u = self.rounds[best].u
-        return None if best == last else Plan(u.points, u.cells, best, "keep")
+        return None if best == last else NextMesh(u.points, u.cells, best, "keep")
 
     def _can_check(self, simplices: int) -> bool:
         return self._companions.fits(simplices * 2 ** self.rounds[0].u.dimension)
@@ -292,9 +292,9 @@ class Search:
                 found.append(forebear)
         return found[:2]
 
-    def _compare(self, new: Round, earlier: Round) -> estimate.Comparison:
+    def _compare(self, new: Round, earlier: Round) -> estimate.EarlierRound:
         gaps = new.u.gaps(self._solution_of(earlier, new.times))
-        return estimate.Comparison(_relative(gaps, new.u), _ratio(earlier.need, new.need))
+        return estimate.EarlierRound(_relative(gaps, new.u), _ratio(earlier.need, new.need))
 
     def _solution_of(self, earlier: Round, times: np.ndarray) -> Piecewise:
         """With these steps. Adaptive ones differ, and would put their error into a comparison."""

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from chemorepel.measures.round_off import DISTANCE_MARGIN
-from chemorepel.problem.model import Model
+from chemorepel.laws.round_off import DISTANCE_MARGIN
+from chemorepel.models.family import Family
 
 _LEAST_POINTS = 8  # for a fit
 _CLEAR = 100  # a fit ends this many times above the noise, which so changes no value by over 1%
@@ -60,15 +60,15 @@ def _rate(s: complex, k: Steps, growth: Growth) -> float:
 
 
 def linear_rate(
-    mu: float, m0: float, k: Steps, model: Model | None = None, growth: Growth = _euler
+    mu: float, m0: float, k: Steps, model: Family | None = None, growth: Growth = _euler
 ) -> float:
     """The slower rate of the mode with eigenvalue μ; (2/k) ln|1 − ks| for backward Euler."""
     if math.isnan(mu):
         return math.nan
-    return min(_rate(s, k, growth) for s in (model or Model()).exponents(mu, m0))
+    return min(_rate(s, k, growth) for s in (model or Family()).exponents(mu, m0))
 
 
-def mean_rate(k: Steps, model: Model, growth: Growth) -> float:
+def mean_rate(k: Steps, model: Family, growth: Growth) -> float:
     """The rate of the squared mean of v̂; (2/k) ln(1 + kα/τ) for backward Euler.
 
     With τ = 0 that mean has no memory, and falls as fast as its source does.

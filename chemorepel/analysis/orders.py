@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from chemorepel.verification.verdicts import Check, at_most
+from chemorepel.laws.checks import Check, at_most
 
 ORDER_TOLERANCE = 0.1
 # The values of the column `flag`.

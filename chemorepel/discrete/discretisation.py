@@ -18,7 +18,7 @@ from chemorepel.loading import statement
 from chemorepel.loading.mistakes import blaming
 from chemorepel.meshes import geometry
 from chemorepel.meshes.domains import Domain
-from chemorepel.problem.model import Model
+from chemorepel.models.family import Family
 from chemorepel.runtime.aliases import Expr, Form, Function
 from chemorepel.runtime.backend import fd
 from chemorepel.runtime.errors import InputError
@@ -27,7 +27,7 @@ from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Scheme, Step
 from chemorepel.schemes.edges import cell_edges
 from chemorepel.solvers import assembly
 from chemorepel.solvers.equations import Equation
-from chemorepel.solvers.linear import Method, Operator
+from chemorepel.solvers.linear import LinearMethod, Operator
 from chemorepel.solvers.variable import Variable
 
 # Above so many unknowns, by dimension, factors cost more than they save.
@@ -51,7 +51,7 @@ class Discretisation:
     def __init__(
         self,
         scheme: Scheme,
-        model: Model,
+        model: Family,
         domain: Domain,
         linear_solver: str = "auto",
         petsc_options: Mapping[str, str] | None = None,
@@ -68,7 +68,7 @@ class Discretisation:
         self.size = sum(unknown.space.dim() for unknown in self.unknowns.values())
         large = self.size > _DIRECT_UP_TO[domain.dimension]
         krylov = {"auto": large, "direct": False, "krylov": True}[linear_solver]
-        self.method = Method(krylov, petsc_options or {})
+        self.method = LinearMethod(krylov, petsc_options or {})
         self._linear_solver = linear_solver
         ends = accumulate((len(f.now.values) for f in self.unknowns.values()), initial=0)
         self.parts = {name: slice(*pair) for name, pair in zip(fields, pairwise(ends), strict=True)}

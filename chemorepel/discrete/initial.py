@@ -15,7 +15,7 @@ from chemorepel.runtime.aliases import Expr, Function, Measure, Space
 from chemorepel.runtime.backend import fd
 from chemorepel.runtime.errors import InputError, about
 from chemorepel.solvers import assembly
-from chemorepel.solvers.linear import Inverse, Method
+from chemorepel.solvers.linear import Inverse, LinearMethod
 
 _MASS_CHANGE = 1e-4  # the share of the data's mass that interpolation may change without a warning
 
@@ -175,4 +175,4 @@ def _project(d: Discretisation, unknown: Unknown, load: np.ndarray) -> np.ndarra
     if unknown.constraint:
         unknown.constraint.both(mass)
         unknown.constraint.free(load)
-    return Inverse(mass, Method(d.method.krylov), symmetric=True)(load, rtol=1e-15)
+    return Inverse(mass, LinearMethod(d.method.krylov), symmetric=True)(load, rtol=1e-15)

@@ -4,7 +4,7 @@ import numpy as np
 
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.meshes.geometry import node_points
-from chemorepel.solvers.linear import Inverse, Method
+from chemorepel.solvers.linear import Inverse, LinearMethod
 
 
 def poincare(d: Discretisation) -> float:
@@ -19,7 +19,7 @@ def poincare(d: Discretisation) -> float:
     shift = 1 / sum(side**2 for _, side in sides)
     shifted = u.stiffness.matrix.copy()
     shifted.axpy(shift, u.own_mass.matrix)
-    inverse = Inverse(shifted, Method(d.method.krylov), symmetric=True)
+    inverse = Inverse(shifted, LinearMethod(d.method.krylov), symmetric=True)
     weights = u.weights / ranks.sum(u.weights.sum())
 
     def products(x: np.ndarray) -> np.ndarray:

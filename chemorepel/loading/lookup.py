@@ -9,6 +9,7 @@ import types
 from pathlib import Path
 from typing import NamedTuple
 
+from chemorepel.legacy.checksums import counted
 from chemorepel.loading import imports
 from chemorepel.loading.mistakes import MistakeError, cause, last_own_line
 from chemorepel.problem.options import is_file_name
@@ -23,7 +24,7 @@ _MAX_BYTES = 2**20
 class _Origin(NamedTuple):
     path: Path
     checksum: str  # of the file, and of all the user's modules that it imports
-    narrow_checksum: str  # as release 2 took it
+    narrow_checksum: str  # as an older state may record it
 
 
 _LOADS = itertools.count()
@@ -50,7 +51,7 @@ def origin(scheme: type[Scheme]) -> dict[str, str]:
 
 
 def has_checksum(scheme: type[Scheme], checksum: str | None) -> bool:
-    """Whether this release or release 2 records this for the scheme; None if it has no file."""
+    """Whether a state may record this for the scheme; None if the scheme has no file."""
     known = _ORIGINS.get(scheme.__module__)
     return checksum in (known.checksum, known.narrow_checksum) if known else checksum is None
 
@@ -67,12 +68,7 @@ def _import(path: Path, source: str) -> types.ModuleType:
     except (Exception, SystemExit) as error:
         place = last_own_line(error) or path
         raise MistakeError(f"{place}: importing it raised {cause(error)}") from error
-    neighbours = {
-        name: file
-        for name, file in imported.items()
-        if _counted_in_release_2(folder / name.partition(".")[0], file)
-    }
-    checksums = _checksum(source, imported), _checksum(source, neighbours)
+    checksums = _checksum(source, imported), _checksum(source, counted(imported, folder))
     _ORIGINS[module.__name__] = _Origin(path, *checksums)
     return module
 
@@ -80,13 +76,6 @@ def _import(path: Path, source: str) -> types.ModuleType:
 def _checksum(source: str, modules: dict[str, Path]) -> str:
     contents = [modules[name].read_bytes() for name in sorted(modules)]
     return hashlib.sha256(b"\0".join([source.encode(), *contents])).hexdigest()
-
-
-def _counted_in_release_2(top: Path, file: Path) -> bool:
-    """`top` is where the module's top-level package would lie if it were beside the scheme."""
-    if file == top.with_suffix(".py") or (top / "__init__.py").is_file():
-        return "-packages" not in str(top)
-    return any(top.glob("*.py"))
 
 
 def _only_scheme(module: types.ModuleType, source: str) -> type[Scheme]:

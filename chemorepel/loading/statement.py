@@ -10,7 +10,7 @@ import numpy as np
 from ufl import Form, as_ufl, dx
 
 from chemorepel.loading.mistakes import blaming
-from chemorepel.problem.model import Model
+from chemorepel.models.family import Family
 from chemorepel.runtime.aliases import Expr
 from chemorepel.runtime.errors import InputError, brief
 from chemorepel.schemes import sigma
@@ -84,7 +84,7 @@ def initial_of(scheme: Scheme, s: Step, further: list[str]) -> dict[str, Expr]:
     return {name: as_ufl(value) for name, value in values.items()}
 
 
-def needs_of(scheme: Scheme, model: Model) -> list[Hypothesis]:
+def needs_of(scheme: Scheme, model: Family) -> list[Hypothesis]:
     """`Scheme.serves`. A subclass that rewrites the forms does not inherit its parent's word."""
     last = next(kind for kind in type(scheme).__mro__ if {"serves", *_FORMS} & set(vars(kind)))
     if "serves" not in vars(last):

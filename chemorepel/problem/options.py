@@ -11,7 +11,8 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from chemorepel.problem import arrays, data, expressions, model
+from chemorepel.legacy.options import YIELDING
+from chemorepel.problem import arrays, data, expressions
 from chemorepel.runtime.aliases import Mesh
 from chemorepel.runtime.errors import InputError, about, brief, unknown
 
@@ -137,7 +138,7 @@ def _exact(value: Any) -> expressions.Expression:
 
 
 def _term(value: Any) -> expressions.Expression:
-    formula = _formula(value, model.FIELDS)
+    formula = _formula(value, ("u", "v"))
     if "noise" in formula.words:
         raise InputError("a term of the model depends on u and v alone; drop noise")
     return formula
@@ -293,11 +294,6 @@ OPTIONS = {
         _several(number, 0, 1000), "T", "times at which fields are saved", several=True
     ),
 }
-# A user's scheme may be older than these. If it has an option of such a name, it keeps it.
-YIELDING = (
-    "origin", "diagonal", "space_tol", "integrator", "time_tol", "k_max", "limiter", "reference",
-    *model.KEYS,
-)  # fmt: skip
 # Setting the key withdraws these from an earlier layer, such as the case.
 _REPLACES = {
     "cells": ["h"], "h": ["cells"], "steps": ["t_end"], "t_end": ["steps"],

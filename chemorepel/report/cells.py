@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from chemorepel.problem.model import FORMULAS
+from chemorepel.models.family import FORMULAS
 from chemorepel.report import words
 from chemorepel.report.methods import Method
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from chemorepel.laws.checks import worst
 from chemorepel.report import methods, words
-from chemorepel.verification.verdicts import worst
 
 COLUMNS = ["item", "statement", "verdict", "evidence", "study"]
 REFUTED = "false as printed"

@@ -4,8 +4,8 @@ import html
 
 import pandas as pd
 
+from chemorepel.laws.checks import DEPTH, SIGNS, broken, inapplicable, with_context, worst
 from chemorepel.report import methods, words
-from chemorepel.verification.verdicts import DEPTH, SIGNS, broken, inapplicable, with_context, worst
 
 _OUTCOMES = {
     ("proved", "pass"): "holds (proved)",

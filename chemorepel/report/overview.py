@@ -5,11 +5,12 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from chemorepel.report import claims, manuscript, methods, migration, pages, words
+from chemorepel.laws.checks import broken, with_context
+from chemorepel.legacy import study_checks
+from chemorepel.report import claims, manuscript, methods, pages, words
 from chemorepel.report.tables import escape_markdown
 from chemorepel.runtime import files
 from chemorepel.runtime.errors import InputError, about
-from chemorepel.verification.verdicts import broken, with_context
 
 _HEADING = "Verdicts on the paper's theorems and claims"
 _TITLE = (
@@ -81,7 +82,7 @@ def _studies(folder: Path, order: list[str]) -> list[Path]:
 def _checks(study: Path) -> pd.DataFrame:
     with about(study / "checks.csv"):
         try:
-            stored = migration.with_fields(pd.read_csv(study / "checks.csv"))
+            stored = study_checks.with_fields(pd.read_csv(study / "checks.csv"))
             checks = with_context(stored).assign(study=study.name)
             methods.decode(*checks["methods"].unique())  # so that damage shows here
             return checks

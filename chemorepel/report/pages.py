@@ -13,7 +13,7 @@ from chemorepel.report.snapshots import FieldGrid
 from chemorepel.report.tables import Table, escape_markdown, markdown
 from chemorepel.runtime import files
 from chemorepel.runtime.errors import InputError
-from chemorepel.search.result import FOLDER, write_cases
+from chemorepel.verification.result import FOLDER, write_cases
 
 QUICK = "QUICK: a coarse version for trying things out. Do not quote its numbers or verdicts."
 _LISTED = re.compile(r"^## (?:Table|Figure) `([\w.+-]+)`$", re.MULTILINE)
@@ -151,7 +151,7 @@ def _remove_earlier_exhibits(folder: Path, present: set[str]) -> None:
 
 
 def captions_in(folder: Path) -> list[Caption]:
-    """The rows of a study's captions.csv. Release 1 wrote none, so its folder gives the title."""
+    """The rows of a study's captions.csv. Without that file, the folder gives the title."""
     path = folder / "captions.csv"
     if not path.is_file():
         return [Caption("", "title", folder.name)]

@@ -9,10 +9,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import PowerNorm
 from matplotlib.tri import Triangulation
 
-from chemorepel.measures.limits import POSITIVITY_LIMIT
+from chemorepel.analysis.fields import VISIBLE, Snapshots, unjoined
+from chemorepel.laws.limits import POSITIVITY_LIMIT
 from chemorepel.report import style, words
 from chemorepel.report.typeset import mathtext
-from chemorepel.verification.fields import VISIBLE, Snapshots, unjoined
 
 NEGATIVE = "#F0604D"
 _PEAKED = 10  # a field's largest size over its mean size, from which on the scale is a cube root

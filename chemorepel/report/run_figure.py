@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from chemorepel.measures.limits import POSITIVITY_LIMIT
+from chemorepel.analysis.fields import Snapshots
+from chemorepel.laws.limits import POSITIVITY_LIMIT
 from chemorepel.report import style, words
 from chemorepel.report.painting import NEGATIVE, midplane, paint_snapshot
 from chemorepel.report.panels import Panel, frame
 from chemorepel.report.typeset import mathtext
 from chemorepel.runs.result import RunResult
-from chemorepel.verification.fields import Snapshots
 
 _EDGE_WIDTH = 0.15  # points
 _SLENDER = 10  # a domain with a greater ratio of sides is not drawn to scale

@@ -11,13 +11,13 @@ import pandas as pd
 from matplotlib.patches import Patch
 from PIL import Image
 
+from chemorepel.analysis.fields import Snapshots, unjoined
 from chemorepel.report import style, words
 from chemorepel.report.methods import Method
 from chemorepel.report.painting import NEGATIVE, Scale, dimension, paint, paint_snapshot
 from chemorepel.report.typeset import mathtext
 from chemorepel.runs.result import RunResult
 from chemorepel.runtime import files
-from chemorepel.verification.fields import Snapshots, unjoined
 
 _MOST_ABREAST = 4  # panels, where they are wrapped
 _TIMES_A_FIGURE = 6

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from chemorepel.laws.checks import broken, inapplicable
 from chemorepel.report import words
 from chemorepel.report.tables import escape_markdown, markdown
 from chemorepel.runtime import files, folders
 from chemorepel.runtime.errors import InputError
-from chemorepel.search.result import FOLDER, LOWER_LIMITS, Verdicts, write_cases
-from chemorepel.verification.verdicts import broken, inapplicable
+from chemorepel.verification.result import FOLDER, LOWER_LIMITS, Verdicts, write_cases
 
 _OUTCOMES = {
     ("proved", "pass"): "claim survives",

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from chemorepel.models.family import FORMULAS, Family
 from chemorepel.problem.cases import CASES
-from chemorepel.problem.model import FORMULAS, Model
 from chemorepel.report.formulas import RAISED, formula
 from chemorepel.runs.result import RunResult
 
@@ -169,8 +169,8 @@ def _intervals(record: Record) -> str:
 
 def coefficients(info: Mapping[str, Any]) -> list[str]:
     """The coefficients in which a run's equations differ from the paper's, each with its value."""
-    own = Model.of(info["facts"].get("model", {})).record()
-    usual = Model().record()
+    own = Family.of(info["facts"].get("model", {})).record()
+    usual = Family().record()
     changed = {key: value for key, value in own.items() if value != usual.get(key)}
     return [
         f"{FORMULAS[key]} = {formula(value)}" if key in FORMULAS else span(key, [value])

@@ -21,6 +21,7 @@ from typing import Any
 
 import numpy as np
 
+from chemorepel.analysis.fields import Snapshots
 from chemorepel.meshes.domains import FiredrakeMesh
 from chemorepel.runs import fingerprints, nodes
 from chemorepel.runs.history import History
@@ -28,7 +29,6 @@ from chemorepel.runs.loop import Simulation
 from chemorepel.runtime import files
 from chemorepel.runtime.errors import InputError
 from chemorepel.stepping.stepper import Position
-from chemorepel.verification.fields import Snapshots
 
 NAME = "state.npz"
 _LEAST_SECONDS = 2.0  # between two saves

@@ -3,38 +3,18 @@
 import numpy as np
 
 from chemorepel.discrete.discretisation import Discretisation
-from chemorepel.discrete.forms import holds
 from chemorepel.discrete.initial import set_further_fields
-from chemorepel.loading import statement
 from chemorepel.meshes.domains import FiredrakeMesh
-from chemorepel.problem.model import Model
+from chemorepel.models.family import Family
 from chemorepel.runs.parameters import DEFAULT_TOL, Parameters
 from chemorepel.runtime.backend import MPI, fd
 from chemorepel.runtime.errors import InputError
 from chemorepel.schemes import BUILT_IN
-from chemorepel.solvers.equations import Equation
 from chemorepel.solvers.stage import StageSolver
 
 _STATES = (0.7, 1.9), (2.3, 0.4)  # of u and v, with no special ratio
 _SHORT = 1e-6  # the step, in units of the fastest rate. It is also the scheme's own relative error
 _MISFIT = 1e-3  # a term that is off by this share of itself is another term
-_HOW_TO_READ = {"tau": "tau", "growth": "growth(u, v)", "reaction": "reaction(u, v)"}
-
-
-def require_newer_terms(d: Discretisation, equations: list[Equation]) -> None:
-    """Refuse a scheme that may never have heard of one of the model's terms.
-
-    It has if its forms read the term, or if it would refuse the same model without it.
-    """
-    symbols = {"tau": d.step.model.tau, **d.step.model.switches}
-    for term in d.model.newer_terms:
-        read = any(holds(equation.form, symbols[term]) for equation in equations)
-        without = statement.needs_of(d.scheme, d.model.without(term))
-        if not read and all(need.holds for need in without):
-            raise InputError(
-                f"the forms of scheme {d.scheme.name} do not read {term}; "
-                f"use s.model.{_HOW_TO_READ[term]} in its equations, or drop {term}"
-            )
 
 
 def misfit(p: Parameters) -> str:
@@ -93,13 +73,13 @@ def _step(
     return d.u.mean(d.u.now.values), d.v.mean(d.v.now.values)
 
 
-def _size_of_reaction(model: Model, u: float, v: float) -> float:
+def _size_of_reaction(model: Family, u: float, v: float) -> float:
     """How large the terms of g are, which may cancel."""
     g = model.reaction(u, v)
     return abs(g) + abs(model.reaction(2 * u, v) - g) + abs(model.reaction(u, 2 * v) - g)
 
 
-def _fastest_rate(model: Model, u: float, v: float) -> float:
+def _fastest_rate(model: Family, u: float, v: float) -> float:
     """Of the model's terms without a derivative, and of diffusion across the unit box."""
     of_u = (abs(model.growth(u, v)) + abs(model.growth(2 * u, 2 * v))) / u
     of_v = _size_of_reaction(model, u, v) / (model.tau * v) if model.tau else 0.0

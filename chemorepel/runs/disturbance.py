@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from chemorepel.discrete.discretisation import Discretisation
-from chemorepel.problem.model import FIELDS
+from chemorepel.models.family import FIELDS
 from chemorepel.stepping.error import LEAST_SIZE_WITH_FORMULA
 from chemorepel.stepping.norms import Norm
 

@@ -12,11 +12,13 @@ import numpy as np
 import pandas as pd
 
 from chemorepel import __version__
+from chemorepel.analysis.fields import Snapshots
 from chemorepel.meshes.domains import Refined
-from chemorepel.problem.linearised import may_be_unstable
+from chemorepel.models.linearised import may_be_unstable
 from chemorepel.runs import checkpoints, consistency, resuming, time_error
 from chemorepel.runs.history import History, Row
 from chemorepel.runs.integration import UnsolvedError
+from chemorepel.runs.judging import judge
 from chemorepel.runs.loop import Simulation
 from chemorepel.runs.output import Output
 from chemorepel.runs.parameters import Parameters
@@ -29,8 +31,6 @@ from chemorepel.runtime.backend import PETSc
 from chemorepel.runtime.progress import progress_bar
 from chemorepel.runtime.signals import Interruptions
 from chemorepel.stepping.stepper import Position
-from chemorepel.verification.checks import judge
-from chemorepel.verification.fields import Snapshots
 
 _LEAST_PEAK_CELLS = 3
 Callback = Callable[[Row, dict[str, Function]], object]

@@ -10,10 +10,10 @@ from chemorepel.discrete import probes
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.forms import holds
 from chemorepel.discrete.initial import set_further_fields
+from chemorepel.legacy.schemes import require_newer_terms
 from chemorepel.loading import statement
-from chemorepel.problem.linearised import may_be_unstable
+from chemorepel.models.linearised import may_be_unstable
 from chemorepel.problem.options import MAX_STEPS
-from chemorepel.runs import consistency
 from chemorepel.runs.parameters import Parameters
 from chemorepel.runtime.errors import InputError
 from chemorepel.schemes import regularised
@@ -28,7 +28,7 @@ from chemorepel.stepping.kinetics import Kinetics
 from chemorepel.stepping.posing import Posing, Sources
 from chemorepel.stepping.projection import Projection
 from chemorepel.stepping.roots import Roots
-from chemorepel.stepping.stepper import Move, Position, Stepper
+from chemorepel.stepping.stepper import Position, Stepper, TimeStep
 from chemorepel.stepping.tableaux import TABLEAUX
 
 _PROBE = 0.01  # the share of the first step over which the initial slope is taken
@@ -67,7 +67,7 @@ class Integrator:
             if solver:
                 solver.restart()
 
-    def begin(self, data: np.ndarray) -> Move:
+    def begin(self, data: np.ndarray) -> TimeStep:
         """Start a run from these discrete data. The result ends at its state of step 0."""
         d = self._d
         self._projection = None
@@ -79,7 +79,7 @@ class Integrator:
         self.control = self._control(first.end)
         return first
 
-    def advance(self, at: Position) -> tuple[Move, Position]:
+    def advance(self, at: Position) -> tuple[TimeStep, Position]:
         """The next step, and the position that it leads to; or `UnsolvedError`."""
         self._begin_step(at.step == 0, at.previous)
         if isinstance(self.control, Adaptive):
@@ -91,7 +91,7 @@ class Integrator:
         previous = None if at.previous is None else at.state
         return move, Position(at.step + 1, end, move.end, previous=previous)
 
-    def polish(self, at: Position, move: Move) -> Move:
+    def polish(self, at: Position, move: TimeStep) -> TimeStep:
         """The step from here, solved to round-off; or else as it is, with `tol` as its noise."""
         if exact := self._stepper.attempt(at.t, move.k, at.state, exact=True):
             return exact
@@ -102,7 +102,7 @@ class Integrator:
 
         return replace(move, stages=[each._replace(noise=noise(each.new)) for each in move.stages])
 
-    def accept(self, move: Move) -> int:
+    def accept(self, move: TimeStep) -> int:
         """Learn from a step that is kept. Return its iterations, with those of failed attempts."""
         self._stepper.accept(move)
         return self.take_iterations()
@@ -143,7 +143,7 @@ class Integrator:
             return ""
         return f"{found}, so raise the data, or shift the formula, as in ln(u + 1e-12)"
 
-    def columns(self, move: Move) -> dict[str, float]:
+    def columns(self, move: TimeStep) -> dict[str, float]:
         """What the history says of how a step was taken: its root, and its projection."""
         row = {} if move.sure else {"unsure_root": 1.0}
         if self._projection is None:
@@ -165,7 +165,7 @@ class Integrator:
         assert plan is not None
         return plan
 
-    def _advance_adaptively(self, control: Adaptive, at: Position) -> tuple[Move, Position]:
+    def _advance_adaptively(self, control: Adaptive, at: Position) -> tuple[TimeStep, Position]:
         while True:
             k, end = self._plan(at)
             if at.step == 0 and len(self.tableau.b) == 1:  # one stage has no slope to compare with
@@ -204,7 +204,7 @@ class Integrator:
     def _require_fitting_forms(self) -> None:
         """Refuse forms that do not go with the model or the method."""
         d, p = self._d, self._parameters
-        consistency.require_newer_terms(d, self._equations)
+        require_newer_terms(d, self._equations)
         self.require_fixed_steps()
         if not self.tableau.is_euler:
             probes.require_delta_only(d, self._equations, p.integrator)
@@ -241,10 +241,10 @@ class Integrator:
         loads, tol = self._pose.loads, self._parameters.tol
         return AlgebraicFields(self._d, self._equations, names, loads, tol, self._kinetics)
 
-    def _step_0(self, data: np.ndarray) -> Move:
+    def _step_0(self, data: np.ndarray) -> TimeStep:
         """The discrete data, after the limiter and with the fields that follow from them."""
         d = self._d
-        first = self._stepper.limited(Move(0.0, [], data))
+        first = self._stepper.limited(TimeStep(0.0, [], data))
         if first is None:
             raise InputError("u has a negative mass at step 0, so no u ≥ 0 is near; drop limiter")
         d.set(first.end)

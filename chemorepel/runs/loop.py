@@ -11,9 +11,9 @@ from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.initial import set_initial_values
 from chemorepel.discrete.poincare import poincare
 from chemorepel.loading import statement
-from chemorepel.measures.diagnostics import Diagnostics
 from chemorepel.problem.data import Data
 from chemorepel.problem.times import Times
+from chemorepel.runs.diagnostics import Diagnostics
 from chemorepel.runs.history import History
 from chemorepel.runs.integration import Integrator, UnsolvedError
 from chemorepel.runs.parameters import DEFAULT_TOL, Parameters
@@ -25,7 +25,7 @@ from chemorepel.stepping.stepper import Position
 from chemorepel.truth.manufactured import Manufactured
 
 
-class Outcome(NamedTuple):
+class WholeRun(NamedTuple):
     """A whole run's history, its last position, and why that is not the end, if it is not."""
 
     history: History
@@ -92,15 +92,15 @@ class Simulation:
             reason = f"the values overflow at step {at.step + 1}; try a smaller k"
             raise UnsolvedError(reason) from None
 
-    def run(self) -> Outcome:
+    def run(self) -> WholeRun:
         """All rows from step 0 on, with nothing else kept."""
         history, at = History(), self.start
         try:
             for at, row in self.rows(self.start):  # noqa: B007 (the last one is returned)
                 history.append(row)
         except UnsolvedError as error:
-            return Outcome(history, at, str(error))
-        return Outcome(history, at, "")
+            return WholeRun(history, at, str(error))
+        return WholeRun(history, at, "")
 
     def _require_known_error(self, at: Position, row: Row, broken: set[str]) -> None:
         """A polished step whose own error is unknown says nothing against a theorem."""

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from chemorepel.legacy.options import YIELDING
 from chemorepel.loading import lookup
 from chemorepel.loading.mistakes import blaming
 from chemorepel.loading.statement import fields_of, needs_of, orders_of, source_time_of, variant_of
 from chemorepel.meshes import array_data, domains
+from chemorepel.models.family import Family
 from chemorepel.problem import cases, data, options, times
 from chemorepel.problem.arrays import Array
 from chemorepel.problem.expressions import Expression, parse
 from chemorepel.problem.functions import PythonFunction
-from chemorepel.problem.model import Model
-from chemorepel.problem.options import YIELDING, Options
+from chemorepel.problem.options import Options
 from chemorepel.runs import scheme_options
 from chemorepel.runs.scheme_options import own_options
 from chemorepel.runtime import launch
@@ -47,7 +48,7 @@ class Parameters:
     """All that defines a run. The attributes are named as the options are."""
 
     scheme: Scheme
-    model: Model
+    model: Family
     case: str
     domain: domains.Domain
     u0: data.Data
@@ -187,7 +188,7 @@ def resolve(scheme: str | Path | type[Scheme], case: str | Path, given: Options)
     domain = domains.from_options(merged)
     parameters = Parameters(
         scheme=instance,
-        model=Model.of(merged),
+        model=Family.of(merged),
         case=name,
         domain=domain,
         u0=_on_domain("u0", merged["u0"], domain),

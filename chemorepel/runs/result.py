@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from chemorepel.laws.checks import as_checks, broken
 from chemorepel.meshes.export import as_gmsh
 from chemorepel.runtime import files
 from chemorepel.runtime.aliases import Function
 from chemorepel.runtime.errors import InputError, about
-from chemorepel.verification.verdicts import as_checks, broken
 
 FILES = ("history.csv", "checks.csv", "fields.npz", "run.json")
 MESH = "refined.msh"  # of a run with space_tol

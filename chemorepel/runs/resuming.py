@@ -2,27 +2,25 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from chemorepel.analysis.fields import Snapshots
 from chemorepel.discrete.discretisation import Discretisation
+from chemorepel.legacy import states
 from chemorepel.loading import lookup
-from chemorepel.problem.expressions import Expression
 from chemorepel.problem.times import Times, same_time
 from chemorepel.runs import fingerprints, nodes
 from chemorepel.runs.checkpoints import Saved, StateError
 from chemorepel.runs.history import History
 from chemorepel.runs.loop import Simulation
 from chemorepel.runs.parameters import Parameters
-from chemorepel.runs.scheme_options import PREFIX
 from chemorepel.runs.snapshots import VertexValues
 from chemorepel.runtime.errors import brief
 from chemorepel.schemes import BUILT_IN
 from chemorepel.stepping.stepper import Position
-from chemorepel.verification.fields import Snapshots
 
 # A run may be extended, and its input files moved. They count by what they hold.
 _MAY_CHANGE = {"steps", "t_end", "snapshots", "case", "mesh", "scheme_file", "reference"}
@@ -34,8 +32,6 @@ _SAME_TIME = 1e-12  # relative
 _OF_VARIATION, _OF_SIZE, _OF_ALL_SIZES = 1e-9, 1e-12, 1e-8
 # Quadrature on tetrahedra depends on how the ranks number a cell's vertices, by at most this share.
 _OF_QUADRATURE = 0.1
-_OF_SOLUTION = ("mass", "min_u", "max_u", "min_v", "max_v", "energy", "signal")
-_OF_SCHEME = ("scheme_energy", "dissipation", "production", "entropy")
 _OTHER_NODES = "its nodes are not those of this mesh (if it is periodic, keep the number of ranks)"
 
 
@@ -57,10 +53,7 @@ def compare_parameters(saved: Saved, parameters: Parameters) -> None:
     skipped = _MAY_CHANGE | {f"{name}0" for name in _GIVEN if saved.initial(name) is not None}
     if saved.forms or lookup.has_checksum(type(parameters.scheme), before.get("scheme_sha256")):
         skipped.add("scheme_sha256")
-    for key in now.keys() - before.keys():
-        if key.startswith(PREFIX):  # release 3 had one key for the scheme's option and the run's
-            name = key.removeprefix(PREFIX)
-            skipped |= {key, name} if before.get(name) == now[key] else {key}
+    skipped |= states.renamed_keys(before, now)
     for key in before | now:
         if key not in skipped and before.get(key) != now.get(key):
             was, given = brief(before.get(key)), brief(now.get(key))
@@ -82,14 +75,14 @@ def resume(saved: Saved, parameters: Parameters) -> Past:
         _compare_forms(saved, saved.forms, simulation.d)
     _compare_cells(saved, simulation.d)
     if saved.initial("u") is None:
-        _compare_traces_of_data(saved, simulation)
+        states.compare_traces_of_data(saved, simulation, _snapshots(saved, simulation.d))
     elif difference := _initial_difference(saved, simulation, _OF_VARIATION):
         if not _only_quadrature_differs(saved, simulation):
             raise StateError(saved.path, f"its run has other initial values of {difference}")
         # The checks refer to the initial mass, so it must be that of the history.
         simulation = Simulation(parameters, start=partial(_initial_state, saved))
     if not saved.forms and type(parameters.scheme) not in BUILT_IN.values():
-        _compare_first_step(saved, parameters)
+        states.compare_first_step(saved, parameters)
 
     d = simulation.d
     parts = [_flat(saved.vectors(name)[:, _own_rows(saved, d, name)]) for name in d.unknowns]
@@ -102,7 +95,7 @@ def resume(saved: Saved, parameters: Parameters) -> Past:
     at = Position(len(history) - 1, float(times[-1]), state, saved.rung, *slope)
     if d.has_two_old_levels:
         at = at._replace(previous=_state(saved, d, saved.previous))
-    return Past(simulation, at, history, snapshots, "; ".join(_doubts(saved, parameters)))
+    return Past(simulation, at, history, snapshots, "; ".join(states.doubts(saved, parameters)))
 
 
 def _is_later(a: float, b: float) -> bool:
@@ -218,64 +211,3 @@ def _only_quadrature_differs(saved: Saved, simulation: Simulation) -> bool:
 
 def _allowance(values: np.ndarray, of_variation: float = _OF_VARIATION) -> float:
     return float(of_variation * np.ptp(values) + _OF_SIZE * np.abs(values).max())
-
-
-def _compare_traces_of_data(saved: Saved, simulation: Simulation) -> None:
-    """A state of release 2 has only the first row of its history, and perhaps a snapshot at 0."""
-    d = simulation.d
-    _, first = next(simulation.rows(simulation.start))
-    same = not _differences(saved, first, _OF_SOLUTION, _OF_VARIATION)
-    snapshots = _snapshots(saved, d)
-    if snapshots and 0 in snapshots["t"]:
-        for name, values in VertexValues(d).now().items():
-            before = snapshots[name][0]
-            same = same and np.abs(values - before).max() <= _allowance(before)
-    if not same:
-        raise StateError(saved.path, "its run has other initial values")
-
-
-def _compare_first_step(saved: Saved, parameters: Parameters) -> None:
-    """Where the forms cannot be compared, take the state's first step again."""
-    if len(saved.history) < 2:
-        return
-    k = saved.history.row(1)["t"]
-    times = replace(
-        parameters.times, k=k, t_end=k, steps=1, snapshots=(), time_tol=None, k_max=None
-    )
-    history, at, _ = Simulation(replace(parameters, times=times)).run()
-    row = history.row(at.step)
-    tolerance = 100 * parameters.tol + _OF_VARIATION  # the step is solved only to `tol`
-    if row["step"] != 1 or _differences(saved, row, _OF_SOLUTION + _OF_SCHEME, tolerance):
-        raise StateError(saved.path, "its first step is not that of this scheme and these data")
-
-
-def _differences(
-    saved: Saved, row: dict[str, float], columns: tuple[str, ...], tolerance: float
-) -> list[str]:
-    """The columns in which a row differs from the saved one of its step."""
-    before = saved.history.row(int(row["step"]))
-
-    def allowed(column: str) -> float:
-        size = abs(before[column.replace("min_", "max_")])
-        if column in _OF_SCHEME:  # at rest it may be nothing but round-off
-            size += abs(before["energy"])
-        return tolerance * size
-
-    shared = [column for column in columns if column in before and column in row]
-    return [column for column in shared if abs(row[column] - before[column]) > allowed(column)]
-
-
-def _doubts(saved: Saved, parameters: Parameters) -> list[str]:
-    """Warnings about a state of another release."""
-    scheme, doubts = type(parameters.scheme), []
-    of_release_2 = saved.initial("u") is None
-    if not saved.forms and scheme not in BUILT_IN.values() and not lookup.origin(scheme):
-        doubts.append("the state is of another release, so only its first step shows its scheme")
-    formulas = isinstance(parameters.u0, Expression) and isinstance(parameters.v0, Expression)
-    if of_release_2 and not formulas and 0 not in saved.taken.get("t", ()):
-        doubts.append("the state is of release 2, so only norms and extrema show its data")
-    if of_release_2 and parameters.times.time_tol:
-        doubts.append(
-            f"release 2 chose the steps up to t = {saved.t:g}, and can have missed a small mode"
-        )
-    return doubts

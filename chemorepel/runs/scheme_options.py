@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from chemorepel.legacy.options import YIELDING
 from chemorepel.problem.expressions import Expression
-from chemorepel.problem.options import OPTIONS, YIELDING, Options
+from chemorepel.problem.options import OPTIONS, Options
 from chemorepel.runtime.errors import brief
 from chemorepel.schemes import BUILT_IN
 from chemorepel.schemes.base import Scheme

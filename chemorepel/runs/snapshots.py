@@ -4,13 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
+from chemorepel.analysis.fields import Snapshots
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.meshes import geometry
 from chemorepel.runs.nodes import gathered
 from chemorepel.runtime import internals
 from chemorepel.runtime.aliases import Function
 from chemorepel.runtime.backend import fd
-from chemorepel.verification.fields import Snapshots
 
 _SHOWN = ("u", "v")
 _DIGITS = 10  # to which two copies of a vertex agree

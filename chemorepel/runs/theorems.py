@@ -4,14 +4,14 @@ A scheme states its theorems for backward Euler without a limiter. What carries 
 method is decided here. A theorem is never dropped for the model: that is the scheme's to say.
 """
 
+from chemorepel.family import regularised
+from chemorepel.laws.ledger import Ledger
+from chemorepel.laws.terms import Account
 from chemorepel.loading.mistakes import blaming
-from chemorepel.measures.laws import Account
-from chemorepel.measures.ledger import Ledger
 from chemorepel.runs.parameters import DEFAULT_TOL, Parameters
 from chemorepel.runtime.errors import InputError, unknown
 from chemorepel.schemes.base import Hypothesis
 from chemorepel.stepping.tableaux import TABLEAUX
-from chemorepel.verification import regularised
 
 Theorems = dict[str, list[Hypothesis]]
 

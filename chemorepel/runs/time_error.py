@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from chemorepel.discrete.discretisation import Discretisation
-from chemorepel.problem.linearised import may_be_unstable
-from chemorepel.problem.model import FIELDS
+from chemorepel.models.family import FIELDS
+from chemorepel.models.linearised import may_be_unstable
 from chemorepel.runs.disturbance import LOST, Disturbance
 from chemorepel.runs.loop import Simulation
 from chemorepel.runs.parameters import SOLVER_NOISE

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chemorepel.discrete.discretisation import Discretisation
-from chemorepel.problem.model import FIELDS
+from chemorepel.models.family import FIELDS
 
 _CLOSE = 0.15  # of a field's range from then on
 _FADED = 1e-2  # of its whole range: the least that the range from then on counts as

@@ -2,10 +2,10 @@
 
 from collections.abc import Collection
 
-from chemorepel.measures.limits import BALANCE_LIMIT, LAW_LIMIT, MASS_LIMIT, NEAR, POSITIVITY_LIMIT
-from chemorepel.measures.round_off import TINY, Scales
-from chemorepel.verification import properties
-from chemorepel.verification.verdicts import SIGNS
+from chemorepel.laws import properties
+from chemorepel.laws.checks import SIGNS
+from chemorepel.laws.limits import BALANCE_LIMIT, LAW_LIMIT, MASS_LIMIT, NEAR, POSITIVITY_LIMIT
+from chemorepel.laws.round_off import TINY, Scales
 
 Row = dict[str, float]
 # The mass is judged by its drift over all steps, so one step may use only a share of the limit.

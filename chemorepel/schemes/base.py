@@ -12,7 +12,7 @@ import numpy as np
 from ufl import Form
 from ufl.core.expr import Expr
 
-from chemorepel.problem.model import PAPER, Model
+from chemorepel.models.family import PAPER, Family
 from chemorepel.runtime.aliases import Measure, Mesh
 from chemorepel.runtime.errors import InputError, unknown
 from chemorepel.schemes.edges import Edge
@@ -100,7 +100,7 @@ class Step:
     edges: list[Edge]
     old: Callable[..., Expr]
     constant: Callable[[float], Expr]
-    model: Model
+    model: Family
     _fields: Mapping[str, tuple[Expr, Expr]]  # each unknown, with its test function
 
     def __getitem__(self, name: str) -> Expr:
@@ -159,7 +159,7 @@ class Hypotheses:
     m_matrix: Hypothesis
     u0_nonnegative: Hypothesis
     v0_nonnegative: Hypothesis
-    model: Model = PAPER
+    model: Family = PAPER
 
 
 class Scheme(ABC):
@@ -210,7 +210,7 @@ class Scheme(ABC):
         """The checks that a theorem covers, each with its hypotheses. The rest are observed."""
         return {}
 
-    def serves(self, model: Model) -> list[Hypothesis]:
+    def serves(self, model: Family) -> list[Hypothesis]:
         """What the scheme needs of the PDE. One whose forms do not read `s.model` keeps this."""
         return [Hypothesis(model.is_paper, "the paper's model, since it has no serves()")]
 
@@ -240,7 +240,7 @@ class Scheme(ABC):
         return u + du
 
 
-def common_laws(*energy_needs: Hypothesis, model: Model = PAPER) -> dict[str, list[Hypothesis]]:
+def common_laws(*energy_needs: Hypothesis, model: Family = PAPER) -> dict[str, list[Hypothesis]]:
     """Mass and signal balance; and the energy law, with what follows from it under repulsion."""
     if not model.has_energy:
         return {"mass": [], "signal_balance": []}

@@ -3,19 +3,19 @@
 from ufl import Form, curl, div, dot, dx, inner
 from ufl.core.expr import Expr
 
-from chemorepel.problem.model import PAPER, Model
+from chemorepel.models.family import PAPER, Family
 from chemorepel.schemes.base import Hypothesis
 
 NAME = "sigma"  # a field of this name is a vector, has σ·n = 0, and stands for ∇v
 
 
-def b(sigma: Expr, tau: Expr, m: Model = PAPER) -> Form:
+def b(sigma: Expr, tau: Expr, m: Family = PAPER) -> Form:
     """b(σ,τ) = d_v(div σ, div τ) + d_v(rot σ, rot τ) + α(σ,τ), with no rot in 1D."""
     rot = inner(curl(sigma), curl(tau)) if len(sigma) > 1 else 0
     return (m.d_v * (div(sigma) * div(tau) + rot) + m.alpha * dot(sigma, tau)) * dx
 
 
-def needs(model: Model) -> list[Hypothesis]:
+def needs(model: Family) -> list[Hypothesis]:
     """What the equation of σ needs of the model."""
     return [
         Hypothesis(model.power == 2, "power 2, for which alone σ has its equation"),

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 from ufl import Form, dot, dx, grad
 
-from chemorepel.problem.model import Model
+from chemorepel.models.family import Family
 from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Scheme, Step, common_laws
 from chemorepel.schemes.sigma import b, needs
 from chemorepel.schemes.uv import signal_equation
@@ -48,7 +48,7 @@ class US(Scheme):
     def proved(self, given: Hypotheses) -> dict[str, list[Hypothesis]]:
         return common_laws(model=given.model) | {"signal_law": []}
 
-    def serves(self, model: Model) -> list[Hypothesis]:
+    def serves(self, model: Family) -> list[Hypothesis]:
         return needs(model)
 
     @property

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 from ufl import Form, dot, dx, grad
 
-from chemorepel.problem.model import Model
+from chemorepel.models.family import Family
 from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Step, common_laws
 from chemorepel.schemes.regularised import Regularised
 from chemorepel.schemes.sigma import b, needs
@@ -67,7 +67,7 @@ class USEps(Regularised):
             "approximate_positivity": [given.m_matrix, small, repulsion, decays],
         }
 
-    def serves(self, model: Model) -> list[Hypothesis]:
+    def serves(self, model: Family) -> list[Hypothesis]:
         return needs(model)
 
     @property

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 from ufl import Form, dot, dx, grad
 
-from chemorepel.problem.model import Model
+from chemorepel.models.family import Family
 from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Scheme, Step, common_laws
 
 
@@ -63,7 +63,7 @@ class UV(Scheme):
         quadratic = Hypothesis(given.model.power == 2, "quadratic production")
         return common_laws(contained, quadratic, model=given.model)
 
-    def serves(self, model: Model) -> list[Hypothesis]:
+    def serves(self, model: Family) -> list[Hypothesis]:
         return []
 
     @property

@@ -14,7 +14,7 @@ are for the paper's model. All of it holds for any coefficients and any power, w
 from ufl import Form, conditional, dot, dx, exp, grad
 from ufl.core.expr import Expr
 
-from chemorepel.problem.model import PAPER, Model
+from chemorepel.models.family import PAPER, Family
 from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Scheme, Step, common_laws
 from chemorepel.schemes.edges import Edge
 from chemorepel.schemes.laws import Law
@@ -29,14 +29,14 @@ def bernoulli(a: Expr) -> Expr:
     return conditional(small, series, a * decay / (1 - decay))
 
 
-def flux(e: Edge, u: Expr, v: Expr, m: Model = PAPER) -> Expr:
+def flux(e: Edge, u: Expr, v: Expr, m: Family = PAPER) -> Expr:
     """B(−z)uᵢ − B(z)uⱼ, written with B(−z) = B(z) + z so that nothing cancels for large z."""
     (ui, uj), (vi, vj) = e.ends(u), e.ends(v)
     z = m.chi / m.d_u * (vi - vj)
     return bernoulli(conditional(z > 0, z, -z)) * (ui - uj) + z * conditional(z > 0, ui, uj)
 
 
-def _has_free_energy(m: Model) -> bool:
+def _has_free_energy(m: Family) -> bool:
     return m.has_energy and m.power == 1 and float(m.chi) < 0
 
 
@@ -132,5 +132,5 @@ class UVSG(Scheme):
             theorems["free_energy"] = []
         return theorems
 
-    def serves(self, model: Model) -> list[Hypothesis]:
+    def serves(self, model: Family) -> list[Hypothesis]:
         return []

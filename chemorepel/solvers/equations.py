@@ -10,7 +10,7 @@ import ufl
 from chemorepel.runtime.backend import PETSc, fd
 from chemorepel.solvers.assembly import Assembler
 from chemorepel.solvers.constraint import Constraint
-from chemorepel.solvers.linear import Inverse, Method, Operator
+from chemorepel.solvers.linear import Inverse, LinearMethod, Operator
 from chemorepel.solvers.variable import Variable
 
 _ASYMMETRY = 1e-12  # what round-off makes of ‖Ax − Aᵀx‖/‖Ax‖ for a symmetric A
@@ -51,7 +51,7 @@ class Equation:
         constraint: Constraint | None,
         mass: Operator,
         l2: Operator,
-        method: Method,
+        method: LinearMethod,
         positive: bool,
     ) -> None:
         self.variable = variable

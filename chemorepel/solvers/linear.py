@@ -52,7 +52,7 @@ class Operator:
 
 
 @dataclass(frozen=True)
-class Method:
+class LinearMethod:
     """Factorisation or Krylov iteration, and an expert's PETSc options over either."""
 
     krylov: bool
@@ -76,7 +76,7 @@ class Inverse:
     def __init__(
         self,
         matrix: PETSc.Mat,
-        method: Method,
+        method: LinearMethod,
         symmetric: bool = False,
         parts: Sequence[int] = (),
         sizes: Sizes | None = None,

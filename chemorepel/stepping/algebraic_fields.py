@@ -6,8 +6,8 @@ import numpy as np
 import ufl
 
 from chemorepel.discrete.discretisation import Discretisation
-from chemorepel.problem.linearised import Linearised
-from chemorepel.problem.model import Model
+from chemorepel.models.family import Family
+from chemorepel.models.linearised import Linearised
 from chemorepel.runtime.aliases import Form
 from chemorepel.runtime.errors import InputError
 from chemorepel.solvers.equations import Equation
@@ -115,7 +115,7 @@ def _timeless(d: Discretisation, form: Form) -> Form:
     return ufl.replace(form, present) if present else form
 
 
-def level_of_signal(model: Model, m0: float) -> float:
+def level_of_signal(model: Family, m0: float) -> float:
     """The constant v ≥ 0 with g(m₀,v) = 0, from which an elliptic signal is sought; or else 1."""
     levels = np.concatenate([[0.0], np.geomspace(1e-100, 1e100, 2001)])
     for _ in range(2):  # the second time between two of the first levels

@@ -7,7 +7,7 @@ from chemorepel.problem.times import Times, same_time
 from chemorepel.stepping.error import LocalError
 from chemorepel.stepping.instability import Instability
 from chemorepel.stepping.kinetics import Survey
-from chemorepel.stepping.stepper import Move, Position
+from chemorepel.stepping.stepper import Position, TimeStep
 
 # k takes only the values k₀2^(j/2), so that factorisations can be reused. j is called the rung.
 _LEAST_RISE, _MOST_RISE = 2, 6  # in rungs
@@ -83,7 +83,7 @@ class Adaptive:
         """Whether k is too short for t to hold it."""
         return self._length(at.rung) < max(_SHORTEST_OF_T * at.t, _SHORTEST_OF_FIRST * self._first)
 
-    def decide(self, at: Position, k: float, move: Move | None) -> Decision:
+    def decide(self, at: Position, k: float, move: TimeStep | None) -> Decision:
         """On a move of length k from here, which is None if it is unsolved."""
         if move is None:
             return self._rejection(at, k, _UNSOLVED)
@@ -125,7 +125,7 @@ class Adaptive:
         return Decision(False, min(self._wanted(k, ratio), at.rung - 1))
 
     def _hidden_rate(
-        self, instability: Instability, survey: Survey, at: Position, move: Move, rung: int
+        self, instability: Instability, survey: Survey, at: Position, move: TimeStep, rung: int
     ) -> tuple[float, int]:
         """That of the fastest growing mode, if it is time to look; and the rung that is safe."""
         if self._error.stays_flat(move.end):  # so there is no wave that could grow

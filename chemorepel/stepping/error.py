@@ -8,7 +8,7 @@ from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.stepping.forecast import Forecast, Outlook
 from chemorepel.stepping.kinetics import Kinetics
 from chemorepel.stepping.norms import Norm, Sizes
-from chemorepel.stepping.stepper import Move
+from chemorepel.stepping.stepper import TimeStep
 from chemorepel.stepping.tableaux import Tableau
 
 # The solvers stop at corrections of 3e-14 of a field's size, and the estimate holds two of them.
@@ -49,7 +49,7 @@ class LocalError:
         self._most_slack = 1.0 if forecast or kinetics else _overestimate(tableau, tol)
 
     def ratio(
-        self, t: float, start: np.ndarray, slope: np.ndarray | None, move: Move, mark: float
+        self, t: float, start: np.ndarray, slope: np.ndarray | None, move: TimeStep, mark: float
     ) -> float:
         """The error over what is allowed, of the step from `start` at time t.
 
@@ -112,7 +112,7 @@ class LocalError:
         rate = model.alpha / model.tau if model.has_energy and model.tau else 1 / t
         return speed / rate if speed < rate * size else size
 
-    def _noises(self, sizes: dict[str, float], move: Move) -> dict[str, float]:
+    def _noises(self, sizes: dict[str, float], move: TimeStep) -> dict[str, float]:
         """The error of each field that no shorter step would remove.
 
         Near rest u ∝ exp(−χv/d_u), so u inherits the noise of v, though never more than the
@@ -143,7 +143,7 @@ def _overestimate(tableau: Tableau, tol: float) -> float:
     return max(1.0, min(ks**2 / 2, _ASYMPTOTIC) / tol)
 
 
-def _estimate(move: Move, slope: np.ndarray | None) -> np.ndarray:
+def _estimate(move: TimeStep, slope: np.ndarray | None) -> np.ndarray:
     """k²y″/2, from the first and the last stage; or from the only one and the slope before it."""
     first, last = move.stages[0], move.stages[-1]
     if first is last:

@@ -12,10 +12,10 @@ import numpy as np
 
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.unknown import Unknown
+from chemorepel.models.family import FIELDS
+from chemorepel.models.linearised import Linearised, Slopes
 from chemorepel.problem import calculus, intervals
 from chemorepel.problem.expressions import Expression
-from chemorepel.problem.linearised import Linearised, Slopes
-from chemorepel.problem.model import FIELDS
 from chemorepel.runtime import internals
 from chemorepel.solvers.variable import Variable
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from chemorepel.runtime.backend import PETSc
 from chemorepel.runtime.ranks import Ranks
-from chemorepel.solvers.linear import Inverse, Method, Operator
+from chemorepel.solvers.linear import Inverse, LinearMethod, Operator
 
 _MAX_ITERATIONS = 500
 _PATIENCE = 10  # exchanges of all wrong nodes that may fail to lower their number
@@ -29,7 +29,7 @@ class Projection:
         self._weights = mass(np.ones_like(self._diagonal))
         self._reduced = mass.matrix.copy()
         self._reduced.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
-        self._inverse = Inverse(self._reduced, Method(krylov), symmetric=True)
+        self._inverse = Inverse(self._reduced, LinearMethod(krylov), symmetric=True)
         self._active = np.zeros(len(self._diagonal), bool)
         self._response = np.ones_like(self._diagonal)  # of u to −μ
 

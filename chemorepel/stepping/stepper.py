@@ -50,7 +50,7 @@ class Stage(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Move:
+class TimeStep:
     """A step of length k. Its vectors hold the nodal values of all fields, end to end."""
 
     k: float
@@ -82,7 +82,9 @@ class Stepper:
         self._settle = settle
         self._slopes = [Predictor(solver.ranks) for _ in tableau.b]
 
-    def attempt(self, t: float, k: float, start: np.ndarray, exact: bool = False) -> Move | None:
+    def attempt(
+        self, t: float, k: float, start: np.ndarray, exact: bool = False
+    ) -> TimeStep | None:
         """The step from `start` at time t, or None if a stage is not solved."""
         tableau = self._tableau
         stages: list[Stage] = []
@@ -103,7 +105,7 @@ class Stepper:
             end = latest
         else:
             end = start + sum(k * b * s.slope for b, s in zip(tableau.b, stages, strict=True))
-        move = self.limited(Move(k, stages, end, sure=sure))
+        move = self.limited(TimeStep(k, stages, end, sure=sure))
         if move is None or move.end is latest:
             return move
         if self._settle:
@@ -132,7 +134,7 @@ class Stepper:
             found = self._solver.solve(length, found, found, exact)
         return Root(found, sure)
 
-    def limited(self, move: Move) -> Move | None:
+    def limited(self, move: TimeStep) -> TimeStep | None:
         """The step with u projected, if the method does that; None if it cannot be."""
         if self._projection is None:
             return move
@@ -147,7 +149,7 @@ class Stepper:
         end[self._projection.part] = u
         return replace(move, end=end, unlimited=unlimited, multiplier=multiplier)
 
-    def accept(self, move: Move) -> None:
+    def accept(self, move: TimeStep) -> None:
         """Learn from a step that is kept."""
         for slopes, stage in zip(self._slopes, move.stages, strict=True):
             slopes.record(stage.t, stage.slope)

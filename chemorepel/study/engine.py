@@ -11,17 +11,17 @@ from pathlib import Path
 
 import pandas as pd
 
+from chemorepel.laws.checks import Check, broken, with_context
 from chemorepel.problem import options
 from chemorepel.report import outcomes, pages
 from chemorepel.report.tables import plain
+from chemorepel.runs.judging import judge
 from chemorepel.runtime import files, launch
 from chemorepel.runtime.errors import about
 from chemorepel.runtime.progress import progress_bar
 from chemorepel.study import option_columns, plan, pool, searches, store, summary
 from chemorepel.study.kinds import assess
 from chemorepel.study.results import Results
-from chemorepel.verification.checks import judge
-from chemorepel.verification.verdicts import Check, broken, with_context
 
 _MOST_JOBS = 4096
 Failures = dict[str, tuple[str, str]]  # the status and the reason, by a run's key

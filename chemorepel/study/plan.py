@@ -18,10 +18,10 @@ from chemorepel.runtime import files, launch
 from chemorepel.runtime.errors import InputError, about, brief, unknown
 from chemorepel.schemes import BUILT_IN
 from chemorepel.schemes.base import Scheme
-from chemorepel.search import request
-from chemorepel.search.options import EFFORT
 from chemorepel.study import catalogue, searches, store
 from chemorepel.study.kinds import KINDS, ON_GIVEN_MESHES, WITHOUT_SOURCES
+from chemorepel.verification import request
+from chemorepel.verification.options import EFFORT
 
 MAX_RUNS = 10_000
 _DEFAULT_CASE = "positivity"

@@ -8,14 +8,14 @@ import math
 import pandas as pd
 
 from chemorepel.analysis.orders import fitted_order
+from chemorepel.family.regularised import positivity_constant
+from chemorepel.laws.checks import Check, at_least, at_most
 from chemorepel.report import words
 from chemorepel.report.curves import Curves
 from chemorepel.report.panels import Panel
 from chemorepel.runs.result import RunResult
 from chemorepel.study.results import Results
 from chemorepel.study.summary import model
-from chemorepel.verification.regularised import positivity_constant
-from chemorepel.verification.verdicts import Check, at_least, at_most
 
 PARAMETER = "eps"
 _SMALL_DEPTH = 0.1  # anything less is "of order 1e-2"

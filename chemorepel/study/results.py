@@ -9,17 +9,17 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from chemorepel.laws.checks import Check
+from chemorepel.legacy.options import YIELDING
+from chemorepel.models.family import FORMULAS
+from chemorepel.models.family import KEYS as MODEL
 from chemorepel.problem import expressions
-from chemorepel.problem.model import FORMULAS
-from chemorepel.problem.model import KEYS as MODEL
-from chemorepel.problem.options import YIELDING
 from chemorepel.report import methods, words
 from chemorepel.report.cells import text
 from chemorepel.report.methods import Method
 from chemorepel.runs.result import RunResult, read_run
 from chemorepel.runs.scheme_options import PREFIX
 from chemorepel.study.summary import standing
-from chemorepel.verification.verdicts import Check
 
 MESH_SIZE = ("cells", "refine", "h")
 STEP = ("k", "t_end", "steps")  # a sweep of k changes one of the others too

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from chemorepel.runs.result import RunResult
-from chemorepel.search import request
 from chemorepel.study import store
+from chemorepel.verification import request
 
 KIND = "counterexamples"
 NO_CASE = ""  # the case of such a job, by which a worker tells it from a run
@@ -16,7 +16,7 @@ def perform(scheme: str, options: dict[str, Any], folder: Path) -> bool:
     asked = request.of(scheme, options)
     if store.key(asked.record(), asked.replaced_defaults) != folder.name:
         return False
-    from chemorepel.search.procedure import conduct
+    from chemorepel.verification.procedure import conduct
 
     found = conduct(asked)
     solver = found.checks.iloc[-1]

@@ -20,7 +20,7 @@ from chemorepel.runtime.errors import InputError
 _NOT_IN_KEY = (
     *("report", "study/kinds", "study/engine.py", "study/summary.py", "study/results.py"),
     *("study/mesh_series.py", "study/regularised.py", "study/sigma.py", "api.py", "cli.py"),
-    "study/option_columns.py",
+    *("study/option_columns.py", "legacy/study_checks.py"),
 )
 _LOCATIONS = ("mesh", "scheme_file")  # these files count by their checksums
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from chemorepel.problem.model import Model
+from chemorepel.laws.checks import Check, as_checks
+from chemorepel.laws.properties import rises
+from chemorepel.models.family import Family
 from chemorepel.report import methods, words
 from chemorepel.report.cells import text
 from chemorepel.report.methods import Method
 from chemorepel.runs.result import RunResult
-from chemorepel.search.result import LOWER_LIMITS
 from chemorepel.stepping.tableaux import TABLEAUX, Tableau
-from chemorepel.verification.properties import rises
-from chemorepel.verification.verdicts import Check, as_checks
+from chemorepel.verification.result import LOWER_LIMITS
 
 _UNLISTED = ("cells_per_side", "mesh_sha256", "scheme_file", "scheme_sha256", "snapshots")
 _USUAL_TERMS = {"tau": 1.0, "growth": "0", "reaction": "βuᵖ − αv"}
@@ -139,9 +139,9 @@ def is_proved(run: RunResult, check: str) -> bool:
     return run.info["facts"]["theorems"].get(check) == []
 
 
-def model(run: RunResult) -> Model:
+def model(run: RunResult) -> Family:
     """The equations that a run solved. Not from its parameters, where a scheme may use a name."""
-    return Model.of(run.info["facts"].get("model", {}))
+    return Family.of(run.info["facts"].get("model", {}))
 
 
 def has_energy(run: RunResult) -> bool:

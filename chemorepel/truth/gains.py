@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chemorepel.problem.linearised import Linearised
-from chemorepel.problem.model import Model
+from chemorepel.models.family import Family
+from chemorepel.models.linearised import Linearised
 
 _LEVELS = 12  # of each field, that have a probe
 _RATIO = 1.1  # of neighbouring eigenvalues on the ladder
@@ -57,7 +57,7 @@ class Linearisation:
         The logarithm of the most that any mode has grown, from any time on.
     """
 
-    def __init__(self, model: Model, lowest: float, cut: float, highest: float) -> None:
+    def __init__(self, model: Family, lowest: float, cut: float, highest: float) -> None:
         self._model, self._slopes = model, Linearised(model).slopes
         count = math.ceil(math.log(highest / lowest, _RATIO)) + 1
         self._mu = np.r_[0, lowest * _RATIO ** np.arange(count)]

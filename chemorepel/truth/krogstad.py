@@ -17,7 +17,7 @@ _FLAT = 1e-3  # of a field's size: the least variation against which a tail is m
 class Krogstad:
     """For ∂t w = rates·w + rest(w) from the state `start`, with local errors below `tol`."""
 
-    def __init__(self, pde: terms.Terms, start: np.ndarray, tol: float) -> None:
+    def __init__(self, pde: terms.SpectralTerms, start: np.ndarray, tol: float) -> None:
         self._pde, self._tol = pde, tol
         self._first_means = cosines.means(start)
         self._weights = cosines.weights(pde.mu.shape).ravel()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chemorepel.problem.model import Model
+from chemorepel.models.family import Family
 from chemorepel.truth import cosines, terms
 from chemorepel.truth.gains import Gains, Linearisation
 from chemorepel.truth.krogstad import Krogstad
@@ -60,7 +60,7 @@ def number(tol: float) -> int:
 
 @np.errstate(all="ignore")
 def advance(
-    model: Model,
+    model: Family,
     lengths: Sequence[float],
     start: tuple[np.ndarray, np.ndarray],
     t: float,
@@ -111,7 +111,7 @@ class _Solve:
 
     def __init__(
         self,
-        model: Model,
+        model: Family,
         lengths: Sequence[float],
         start: tuple[np.ndarray, np.ndarray],
         t: float,
@@ -120,7 +120,7 @@ class _Solve:
     ) -> None:
         state, uncertainty = start
         self._t, self._tol, self._linear = t, tol, linear
-        self._pde = terms.Terms(model, lengths, state.shape[1:])
+        self._pde = terms.SpectralTerms(model, lengths, state.shape[1:])
         self._noise = _SIGNS[number(tol) % 2] * _pattern(state.shape[1:])
         self._from_zero = ~state.reshape(2, -1).any(axis=1)
         disturbance = self._noise * (uncertainty / 2 + _round_off(state, 1))

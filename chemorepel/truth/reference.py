@@ -15,8 +15,8 @@ import numpy as np
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.unknown import Unknown
 from chemorepel.meshes.domains import Box, Domain, Refined
+from chemorepel.models.family import FIELDS
 from chemorepel.problem import data
-from chemorepel.problem.model import FIELDS
 from chemorepel.runtime import files
 from chemorepel.runtime.aliases import Comm
 from chemorepel.truth import cosines, errors, spectral

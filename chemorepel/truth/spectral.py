@@ -21,9 +21,9 @@ import numpy as np
 from scipy import fft
 
 from chemorepel.meshes.domains import Box
+from chemorepel.models.family import Family
 from chemorepel.problem import data
 from chemorepel.problem.expressions import Expression, parse
-from chemorepel.problem.model import Model
 from chemorepel.truth import cosines, level, sampling, terms
 from chemorepel.truth.gains import Gains, Linearisation
 from chemorepel.truth.level import Level
@@ -63,7 +63,7 @@ Solve = Callable[[list[int], float], Level]
 class Problem:
     """The solution at time t from these data."""
 
-    model: Model
+    model: Family
     box: Box
     initial: tuple[data.Data, data.Data]
     t: float

@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.sparse import linalg
 
+from chemorepel.models.family import Family
 from chemorepel.problem import calculus, intervals
-from chemorepel.problem.model import Model
 from chemorepel.truth import cosines
 
 _SETTLED = 1e-13  # Newton's last change of v, relative to v
@@ -25,7 +25,7 @@ _OVERDAMPING = 3  # the most by which the linear part may exceed −∂g/∂v an
 _NARROW = 0.2  # of all that a formula varies along a line: more in one gap is unresolved
 
 
-def rates(model: Model, mu: np.ndarray, decay: float) -> np.ndarray:
+def rates(model: Family, mu: np.ndarray, decay: float) -> np.ndarray:
     """Of the modes of u and of v with these eigenvalues, under diffusion and v's decay alone."""
     of_v = (-model.d_v * mu - decay) / model.tau if model.tau else np.zeros_like(mu)
     return np.array([-model.d_u * mu, of_v])
@@ -36,7 +36,7 @@ def values(state: np.ndarray) -> np.ndarray:
     return np.array([cosines.values(series) for series in state])
 
 
-class Terms:
+class SpectralTerms:
     """The terms of the PDE, for states with these modes.
 
     Attributes
@@ -49,7 +49,7 @@ class Terms:
         How many linear systems Newton's method has solved for v.
     """
 
-    def __init__(self, model: Model, lengths: Sequence[float], modes: Sequence[int]) -> None:
+    def __init__(self, model: Family, lengths: Sequence[float], modes: Sequence[int]) -> None:
         self.model = model
         self.waves = cosines.waves(lengths, modes)
         self.mu = cosines.eigenvalues(lengths, modes)

@@ -1,1 +1,1 @@
-"""Checks, orders and decay rates: functions of DataFrames and arrays, with no Firedrake."""
+"""Trying to break a scheme: counterexamples to its properties, its consistency and its orders."""

@@ -5,13 +5,13 @@ from chemorepel import InputError, simulate
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.structure import has_delta_only
 from chemorepel.meshes.domains import Box
-from chemorepel.problem.model import Model
+from chemorepel.models.family import Family
 from chemorepel.schemes import BUILT_IN
 
 
 @pytest.fixture(scope="module")
 def d():
-    return Discretisation(BUILT_IN["us"](), Model(), Box((1.0,), (4,), (0.0,)))
+    return Discretisation(BUILT_IN["us"](), Family(), Box((1.0,), (4,), (0.0,)))
 
 
 def diffusion(s):

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from chemorepel import InputError, simulate
+from chemorepel.analysis.fields import norm
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.meshes import boundary, domains, geometry
 from chemorepel.runs.parameters import resolve
 from chemorepel.runs.snapshots import Album
 from chemorepel.runtime.backend import fd
-from chemorepel.verification.fields import norm
 
 DATA = {"u0": "2 + cos(2*x + y)", "v0": "3 + sin(x - y)", "k": 0.02, "steps": 5}
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from chemorepel.models.family import Family
+from chemorepel.models.linearised import Linearised
 from chemorepel.problem import calculus
 from chemorepel.problem.expressions import parse
-from chemorepel.problem.linearised import Linearised
-from chemorepel.problem.model import Model
 
 U, V = np.array([0.3, 0.7]), np.array([0.6, 0.2])
 FUNCTIONS = "abs sign exp ln sqrt sin cos tan sinh cosh tanh asin acos atan".split()
@@ -21,7 +21,7 @@ def test_a_derivative_is_the_limit_of_difference_quotients(text):
 
 
 def test_a_slope_needs_no_scale():
-    slopes = Linearised(Model.of({"growth": "u*(1 - u/1e-30) + v"})).slopes(1e-30 * U, V)
+    slopes = Linearised(Family.of({"growth": "u*(1 - u/1e-30) + v"})).slopes(1e-30 * U, V)
     assert slopes.f_u == pytest.approx(1 - 2 * U)
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from chemorepel.laws.checks import Check, at_most, with_context
 from chemorepel.report import claims
-from chemorepel.verification.verdicts import Check, at_most, with_context
 
 NUMBERED = (
     "Theorem 3.1, Lemma 3.3, Lemma 3.4, Theorem 3.5, Theorem 3.7, Corollary 3.8, Lemma 4.3, "

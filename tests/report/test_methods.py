@@ -3,9 +3,10 @@ import io
 import pandas as pd
 import pytest
 
-from chemorepel.report import claims, methods, migration, outcomes
+from chemorepel.laws.checks import Check, as_checks, at_most, with_context
+from chemorepel.legacy import study_checks
+from chemorepel.report import claims, methods, outcomes
 from chemorepel.report.methods import Method
-from chemorepel.verification.verdicts import Check, as_checks, at_most, with_context
 
 ODD = "a + b; c [1]"
 
@@ -43,7 +44,7 @@ def test_the_labels_of_release_2_become_fields():
         '"converges[picard, positivity]",uv; us\n'
         "mass,\n"
     )
-    fields = migration.with_fields(pd.read_csv(io.StringIO(stored)))
+    fields = study_checks.with_fields(pd.read_csv(io.StringIO(stored)))
     assert fields[["name", "about", "subject"]].to_numpy().tolist() == [
         ["same_limit", "us (v in P2) + sdirk2, k = 1, disc", "disc"],
         ["converges", "picard, positivity", ""],
@@ -54,7 +55,7 @@ def test_the_labels_of_release_2_become_fields():
         [Method("uv", "uv"), Method("us", "us")],
         [],
     ]
-    assert migration.with_fields(fields.assign(name="kept"))["name"].eq("kept").all()
+    assert study_checks.with_fields(fields.assign(name="kept"))["name"].eq("kept").all()
 
 
 def test_a_users_names_do_not_pass_for_those_in_a_claim():

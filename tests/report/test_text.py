@@ -12,6 +12,7 @@ from matplotlib.mathtext import MathTextParser
 from PIL import Image
 
 from chemorepel import load_run
+from chemorepel.laws.checks import as_checks, at_least, at_most, with_context, worst
 from chemorepel.problem.cases import CASES
 from chemorepel.report import outcomes, tables, typeset, words
 from chemorepel.report.curves import Curves
@@ -20,7 +21,6 @@ from chemorepel.report.painting import midplane
 from chemorepel.report.panels import Panel
 from chemorepel.report.snapshots import FieldGrid, Solution, draw_run
 from chemorepel.runtime import files
-from chemorepel.verification.verdicts import as_checks, at_least, at_most, with_context, worst
 
 HOSTILE = pd.DataFrame(
     {"a_b": ["=1+1", r"[x] \input{y} 5% & $#~^ | *é* ε 日"], "n": [1e-5, -2.5e12]}

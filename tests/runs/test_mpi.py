@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from chemorepel import load_run, simulate
-from chemorepel.verification.fields import distance
+from chemorepel.analysis.fields import distance
 
 RUNS = {
     "sweeps": {"cells": 12, "steps": 12},

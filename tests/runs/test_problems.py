@@ -10,7 +10,7 @@ import ufl
 
 import chemorepel
 from chemorepel import InputError, simulate
-from chemorepel.measures.diagnostics import Diagnostics
+from chemorepel.runs.diagnostics import Diagnostics
 from chemorepel.runtime.backend import fd
 
 SHORT = {"u0": "2 + cos(x)", "v0": "1 + x*y", "k": 1e-3, "steps": 3}

@@ -13,9 +13,9 @@ from chemorepel.problem.options import OPTIONS
 from chemorepel.report import pages
 from chemorepel.runs.parameters import resolve
 from chemorepel.schemes import BUILT_IN
-from chemorepel.search import request
 from chemorepel.study import engine, plan, searches, worker
 from chemorepel.study.kinds import KINDS
+from chemorepel.verification import request
 
 LINE = {"box": 1, "u0": "2 + cos(pi*x)", "v0": 1, "k": 0.01, "steps": 2}
 

@@ -8,10 +8,10 @@ import pytest
 from ufl import dot, dx, grad
 
 from chemorepel import Field, InputError, Scheme, simulate
-from chemorepel.measures.diagnostics import Diagnostics
-from chemorepel.problem.model import COEFFICIENTS, Model
+from chemorepel.family.regularised import positivity_constant
+from chemorepel.models.family import COEFFICIENTS, Family
+from chemorepel.runs.diagnostics import Diagnostics
 from chemorepel.schemes import BUILT_IN
-from chemorepel.verification.regularised import positivity_constant
 
 LINE = {"box": 1, "u0": "3*max(0, 2*x - 1)", "v0": "4 + 4*cos(pi*x)", "cells": 12, "k": 1e-3}
 OTHER = {"chi": 2.0, "d_u": 0.5, "d_v": 1.7, "alpha": 0.6, "beta": 1.3}
@@ -95,7 +95,7 @@ def test_the_positivity_constant_has_the_coefficients():
     run = simulate("us-eps", **LINE, **OTHER, steps=2)
     entropy, distance = run.history[["entropy", "scheme_dist"]].iloc[0]
     c0 = 2 * entropy + (2 * 1.3 / 0.5 / 0.6) ** 0.5 * distance
-    assert positivity_constant(run.history, Model(**OTHER)) == pytest.approx(c0)
+    assert positivity_constant(run.history, Family(**OTHER)) == pytest.approx(c0)
     assert table(run)["limit"]["approximate_positivity"] == pytest.approx(c0 * 1e-6)
 
 

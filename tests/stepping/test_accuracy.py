@@ -5,7 +5,7 @@ import pytest
 
 from chemorepel import simulate
 from chemorepel.analysis.decay import fitted_rate
-from chemorepel.problem.model import Model
+from chemorepel.models.family import Family
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:the peak of u is under")]
 ORDERS = {"euler": 1, "sdirk2": 2, "sdirk3": 3}
@@ -97,7 +97,7 @@ def test_decay_rates_are_those_of_the_linearised_model(integrator, error):
     options = LINE | {"u0": "1 + 1e-5*cos(pi*x)", "v0": 1.0001, "chi": 0.1, "d_u": 0.3, "t_end": 4}
     history = simulate("uv", **options, time_tol=1e-3, integrator=integrator).history
     mu = 6 * 8**2 * (1 - np.cos(np.pi / 8)) / (2 + np.cos(np.pi / 8))  # of cos(πx) in P1
-    slowest = Model(chi=0.1, d_u=0.3).exponents(mu, 1)[0].real
+    slowest = Family(chi=0.1, d_u=0.3).exponents(mu, 1)[0].real
     assert fitted_rate(history, "dist_u_gradv") == pytest.approx(-2 * slowest, rel=error)
     assert fitted_rate(history, "dist_v") == pytest.approx(2, rel=error)
 

@@ -12,10 +12,10 @@ import pytest
 
 from chemorepel.problem.cases import CASES
 from chemorepel.report import claims, outcomes, overview, pages, style, words
+from chemorepel.runs import judging as checks_of_a_run
 from chemorepel.runtime import files
 from chemorepel.study import catalogue, engine, plan, pool, results, searches
 from chemorepel.study.kinds import KINDS, accuracy, assess, expected
-from chemorepel.verification import checks as checks_of_a_run
 
 pytestmark = pytest.mark.slow
 

@@ -13,7 +13,7 @@ def test_all_code_that_a_worker_can_import_is_in_the_key(root):
             for node in ast.walk(ast.parse(path.read_text())):
                 if isinstance(node, ast.ImportFrom) and node.module.startswith("chemorepel."):
                     pending += [node.module, *(f"{node.module}.{a.name}" for a in node.names)]
-    assert root / "chemorepel/verification/checks.py" in imported
+    assert root / "chemorepel/runs/judging.py" in imported
     assert imported <= set(store.keyed_files())
 
 

@@ -5,6 +5,7 @@ A kind reads what was swept from the runs themselves, so it also serves a user's
 
 from typing import Any, Protocol
 
+from chemorepel.laws.checks import Check
 from chemorepel.report.pages import Findings
 from chemorepel.study import searches
 from chemorepel.study.kinds import (
@@ -23,7 +24,6 @@ from chemorepel.study.kinds import (
     production,
 )
 from chemorepel.study.results import Results
-from chemorepel.verification.verdicts import Check
 
 
 class Kind(Protocol):

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from chemorepel.analysis import orders
+from chemorepel.laws.checks import Check, at_least, at_most
+from chemorepel.models.family import KEYS as MODEL
 from chemorepel.problem.cases import CASES
-from chemorepel.problem.model import KEYS as MODEL
 from chemorepel.report import words
 from chemorepel.report.curves import Curves
 from chemorepel.report.methods import Method
@@ -20,7 +21,6 @@ from chemorepel.runtime.files import slug
 from chemorepel.schemes import BUILT_IN
 from chemorepel.study.results import MESH_SIZE, Results
 from chemorepel.study.summary import cost, is_adaptive, is_limited, is_refined, standing
-from chemorepel.verification.verdicts import Check, at_least, at_most
 
 _TARGETS = {"ten_percent": 0.1, "one_percent": 0.01}  # by the name of the check
 _TRUE_ENOUGH = 0.01  # the error that is asked of the paper's own mesh and step
@@ -42,7 +42,7 @@ class Advice(NamedTuple):
     order: float  # on the finest pair of that run's series
 
 
-class Problem(NamedTuple):
+class SolvedProblem(NamedTuple):
     title: str
     runs: Results
     series: list[Results]  # on uniform meshes, each from coarse to fine, with the column `order`
@@ -53,7 +53,7 @@ class Problem(NamedTuple):
 class Measured(NamedTuple):
     asked: Results
     done: Results  # the runs with a true error, with the columns of `_errors`
-    problems: list[Problem]
+    problems: list[SolvedProblem]
 
     @property
     def prices(self) -> pd.DataFrame:
@@ -84,10 +84,10 @@ def _errors(row: pd.Series, run: RunResult) -> dict[str, float]:
     }
 
 
-def _problem(runs: Results, title: str) -> Problem:
+def _problem(runs: Results, title: str) -> SolvedProblem:
     series = [_with_orders(series) for series in _uniform(runs).alike_but(*MESH_SIZE)]
     advice = [_advice(runs, series, name) for name in _TARGETS]
-    return Problem(title, runs, series, advice, _prices(_uniform(runs), title))
+    return SolvedProblem(title, runs, series, advice, _prices(_uniform(runs), title))
 
 
 def _uniform(runs: Results) -> Results:
@@ -146,7 +146,7 @@ def judge(measured: Measured) -> list[Check]:
     return checks
 
 
-def _judge_problem(problem: Problem) -> list[Check]:
+def _judge_problem(problem: SolvedProblem) -> list[Check]:
     runs, title = problem.runs, problem.title
     checks = []
     for series in problem.series:
@@ -223,13 +223,13 @@ def show(measured: Measured, checks: list[Check]) -> Findings:
     return found
 
 
-def _advising(problem: Problem) -> list[str]:
+def _advising(problem: SolvedProblem) -> list[str]:
     """A run that is the advice for several targets is named once, for the strictest."""
     strictest = {(advice.row.name, advice.met): advice for advice in problem.advice}
     return [_in_words(advice, problem.title) for advice in strictest.values()]
 
 
-def _headline(problem: Problem) -> str:
+def _headline(problem: SolvedProblem) -> str:
     """The errors with the paper's mesh and step; or else the least."""
     title = words.spelt(problem.title)
     rows = problem.runs.such_that(_as_in_the_paper).each_row()
@@ -288,7 +288,7 @@ def _table_of_refined(measured: Measured) -> Table:
     return Table(caption, data, data.drop(columns="seconds"))
 
 
-def _table_of_errors(problem: Problem) -> Table:
+def _table_of_errors(problem: SolvedProblem) -> Table:
     runs = _uniform(problem.runs)
     parts = [
         series.rows.assign(
@@ -306,7 +306,7 @@ def _table_of_errors(problem: Problem) -> Table:
     return Table(caption, data, data.drop(columns=["true_max_u", "seconds"]))
 
 
-def _panels(problem: Problem) -> list[Panel]:
+def _panels(problem: SolvedProblem) -> list[Panel]:
     panels = []
     for column in ("h", "work"):
         panel = Panel(column, "relative error of u", "log", "log", problem.title)

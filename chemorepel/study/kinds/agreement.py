@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from chemorepel.analysis import orders
+from chemorepel.analysis import fields, orders
+from chemorepel.laws.checks import Check, at_least
 from chemorepel.report import words
 from chemorepel.report.curves import Curves
 from chemorepel.report.methods import Method
@@ -15,8 +16,6 @@ from chemorepel.report.tables import Table, wide
 from chemorepel.runs.result import RunResult
 from chemorepel.study.mesh_series import across_meshes
 from chemorepel.study.results import MESH_SIZE, Results
-from chemorepel.verification import fields
-from chemorepel.verification.verdicts import Check, at_least
 
 _LEAST_ORDER = 0.5  # at which a distance counts as vanishing
 
@@ -37,7 +36,7 @@ class Approach(NamedTuple):
         return words.joined(self.runs.method.symbol, words.spelt(self.label))
 
 
-class Problem(NamedTuple):
+class SharedProblem(NamedTuple):
     title: str
     reference: Method
     approaches: list[Approach]
@@ -45,7 +44,7 @@ class Problem(NamedTuple):
 
 class Measured(NamedTuple):
     asked: Results
-    problems: list[Problem]
+    problems: list[SharedProblem]
 
 
 def measure(results: Results) -> Measured:
@@ -54,7 +53,7 @@ def measure(results: Results) -> Measured:
     return Measured(results, list(map(_problem, problems, done.titles(problems))))
 
 
-def _problem(runs: Results, title: str) -> Problem:
+def _problem(runs: Results, title: str) -> SharedProblem:
     reference, *others = runs.alike_but(*MESH_SIZE)
     on_mesh = {row["h"]: run.snapshots for row, run in reference}
     approaches = []
@@ -64,7 +63,7 @@ def _problem(runs: Results, title: str) -> Problem:
         distances = [_relative(on_mesh[row["h"]], run.snapshots) for row, run in shared]
         label = runs.label(series.first, *MESH_SIZE)
         approaches.append(Approach(series, label, orders.convergence(sizes, distances, 0)))
-    return Problem(title, reference.method, approaches)
+    return SharedProblem(title, reference.method, approaches)
 
 
 def _longest_edge(row: pd.Series, run: RunResult) -> float:
@@ -112,7 +111,7 @@ def show(measured: Measured, checks: list[Check]) -> Findings:
     return found
 
 
-def _sentences(problem: Problem, checks: list[Check]) -> list[str]:
+def _sentences(problem: SharedProblem, checks: list[Check]) -> list[str]:
     nearing, missing = [], []
     for approach, check in zip(problem.approaches, checks, strict=True):
         if check.verdict == "pass":
@@ -130,7 +129,7 @@ def _sentences(problem: Problem, checks: list[Check]) -> list[str]:
     return sentences
 
 
-def _table(problems: list[Problem], caption: str) -> Table:
+def _table(problems: list[SharedProblem], caption: str) -> Table:
     parts = [
         approach.distances.assign(
             problem=problem.title,
@@ -145,7 +144,7 @@ def _table(problems: list[Problem], caption: str) -> Table:
     return Table(caption, rows[["problem", "scheme", "h", "distance", "order"]], shown)
 
 
-def _panel(problem: Problem) -> Panel:
+def _panel(problem: SharedProblem) -> Panel:
     what = f"distance to {problem.reference.symbol}"
     panel = Panel("longest edge h", what, "log", "log", problem.title)
     for runs, label, distances in problem.approaches:

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from chemorepel.laws.checks import SIGNS, Check, as_checks
 from chemorepel.report import words
 from chemorepel.report.curves import Curves
 from chemorepel.report.methods import Method
 from chemorepel.report.pages import Findings
 from chemorepel.report.panels import Panel
 from chemorepel.report.tables import Table, wide
+from chemorepel.runs import judging as of_a_run
 from chemorepel.runs.result import RunResult
 from chemorepel.schemes import BUILT_IN
 from chemorepel.study import sigma
@@ -17,8 +19,6 @@ from chemorepel.study.kinds.energy import true_decrease
 from chemorepel.study.mesh_series import across_meshes
 from chemorepel.study.results import MESH_SIZE, Results
 from chemorepel.study.summary import cost, has_energy
-from chemorepel.verification import checks as of_a_run
-from chemorepel.verification.verdicts import SIGNS, Check, as_checks
 
 _ERROR = "error_u_l2"
 _SAME_ENERGY = 1e-10  # the relative difference within which a scheme's energy is the true one

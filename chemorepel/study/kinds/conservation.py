@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from chemorepel.laws.checks import Check
 from chemorepel.report import words
 from chemorepel.report.curves import Curves
 from chemorepel.report.methods import Method
@@ -9,7 +10,6 @@ from chemorepel.report.pages import Findings
 from chemorepel.report.panels import Panel
 from chemorepel.report.tables import Table
 from chemorepel.study.results import Results
-from chemorepel.verification.verdicts import Check
 
 # The name of each law, by the summary's column for its defect.
 _LAWS = {

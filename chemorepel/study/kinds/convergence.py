@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from chemorepel.analysis import orders
+from chemorepel.analysis import fields, orders
+from chemorepel.laws.checks import Check, at_least
 from chemorepel.report import methods, words
 from chemorepel.report.curves import Curves
 from chemorepel.report.methods import Method
@@ -16,8 +17,6 @@ from chemorepel.runs.result import RunResult
 from chemorepel.study import sigma
 from chemorepel.study.kinds.expected import Expected
 from chemorepel.study.results import MESH_SIZE, Results
-from chemorepel.verification import fields
-from chemorepel.verification.verdicts import Check, at_least
 
 _SWEPT = {"h": MESH_SIZE, "k": ("k", "steps")}
 _FLOOR = 1e-10  # of a field's norm: the solver's tolerance

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from chemorepel.laws.checks import Check, at_least, at_most, broken, inapplicable
 from chemorepel.report import methods, verdict_page, words
 from chemorepel.report.curves import Curves
 from chemorepel.report.methods import Method
@@ -13,9 +14,8 @@ from chemorepel.report.panels import Panel
 from chemorepel.report.tables import Table
 from chemorepel.runs.result import RunResult
 from chemorepel.runtime import files
-from chemorepel.search.result import TRUE_ENERGY
 from chemorepel.study.results import Results
-from chemorepel.verification.verdicts import Check, at_least, at_most, broken, inapplicable
+from chemorepel.verification.result import TRUE_ENERGY
 
 _DRAWN = {"positivity_u": "u goes negative", TRUE_ENERGY: "the true energy rises"}
 _FEWEST_IN_A_DECADE = 5  # trials, for their share to be drawn

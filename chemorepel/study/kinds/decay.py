@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from chemorepel.analysis.decay import above_floor
+from chemorepel.laws.checks import Check
 from chemorepel.report import words
 from chemorepel.report.curves import Curves
 from chemorepel.report.methods import Method
@@ -17,7 +18,6 @@ from chemorepel.runtime.files import slug
 from chemorepel.study import sigma
 from chemorepel.study.kinds import initial_data, rates
 from chemorepel.study.results import STEP, Results
-from chemorepel.verification.verdicts import Check
 
 _HATS = "û and v̂ are the distances of u and v to their values at rest."
 

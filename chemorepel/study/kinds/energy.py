@@ -5,21 +5,21 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from chemorepel.measures.limits import DECREASE_LIMIT, LAW_LIMIT
+from chemorepel.family import estimates
+from chemorepel.laws.checks import Check, at_least, at_most
+from chemorepel.laws.limits import DECREASE_LIMIT, LAW_LIMIT
 from chemorepel.report import methods, words
 from chemorepel.report.curves import Curves
 from chemorepel.report.methods import Method
 from chemorepel.report.pages import Findings
 from chemorepel.report.panels import Panel
 from chemorepel.report.tables import Table
+from chemorepel.runs import judging as of_a_run
 from chemorepel.runs.result import RunResult
 from chemorepel.study import regularised, sigma
 from chemorepel.study.kinds import large_steps, single_steps
 from chemorepel.study.results import Results
 from chemorepel.study.summary import model, standing
-from chemorepel.verification import checks as of_a_run
-from chemorepel.verification import estimates
-from chemorepel.verification.verdicts import Check, at_least, at_most
 
 _CONTROL_LIMIT = 1e-4  # the least defect by which a law plainly fails
 _SAME_ENERGY = 1e-11  # the relative difference within which a scheme's energy is the true one

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from chemorepel.analysis import orders
+from chemorepel.analysis import fields, orders
+from chemorepel.laws.checks import Check, at_least, at_most
 from chemorepel.report import words
 from chemorepel.report.curves import Curves
 from chemorepel.report.pages import Findings
@@ -14,8 +15,6 @@ from chemorepel.report.tables import Table, wide
 from chemorepel.runs.result import RunResult
 from chemorepel.study.results import Results
 from chemorepel.study.summary import is_proved
-from chemorepel.verification import fields
-from chemorepel.verification.verdicts import Check, at_least, at_most
 
 _COUNTS = "case solver tol eps status steps_solved mean_iterations max_iterations".split()
 _EIGENVALUE_NOISE = 1e-13  # of the largest eigenvalue of Λ: the round-off in the least

@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
+from chemorepel.laws.checks import Check
 from chemorepel.report.pages import Findings
 from chemorepel.runs.result import RunResult
 from chemorepel.study.kinds import convergence, expected, in_space, tolerance
 from chemorepel.study.kinds.expected import Expected
 from chemorepel.study.results import Results
-from chemorepel.verification.verdicts import Check
 
 
 class Measured(NamedTuple):

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from chemorepel.family import estimates
+from chemorepel.laws.checks import Check, at_least, at_most
 from chemorepel.report import methods, words
 from chemorepel.report.methods import Method
 from chemorepel.report.pages import Findings
@@ -10,8 +12,6 @@ from chemorepel.runs.result import RunResult
 from chemorepel.study import sigma
 from chemorepel.study.results import Results
 from chemorepel.study.summary import standing
-from chemorepel.verification import estimates
-from chemorepel.verification.verdicts import Check, at_least, at_most
 
 _METHOD_AND_CASE = ("case", "integrator", "limiter")
 _COLUMNS = ("status", "steps_solved", "max_iterations", "energy_law_defect", "energy_rise", "min_u")

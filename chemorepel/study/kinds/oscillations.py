@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from chemorepel.analysis.fields import speckle, zigzag
+from chemorepel.laws.checks import Check, at_least, at_most
 from chemorepel.report import words
 from chemorepel.report.methods import Method
 from chemorepel.report.pages import Findings
@@ -11,15 +13,13 @@ from chemorepel.report.snapshots import FieldGrid, Solution
 from chemorepel.report.tables import Table, wide
 from chemorepel.runs.result import RunResult
 from chemorepel.study.results import Results
-from chemorepel.verification.fields import speckle, zigzag
-from chemorepel.verification.verdicts import Check, at_least, at_most
 
 _ZIGZAG = 0.01  # of the largest density, which sets the scale of a plot
 _SPECKLE = 0.05  # of the vertices
 _TINY = 1e-300
 
 
-class Sample(NamedTuple):
+class Inspected(NamedTuple):
     """One run."""
 
     row: pd.Series
@@ -30,7 +30,7 @@ class Sample(NamedTuple):
 class Measured(NamedTuple):
     asked: Results
     meshes: list[Results]  # the runs that one figure compares
-    samples: list[Sample]
+    samples: list[Inspected]
 
 
 def measure(results: Results) -> Measured:
@@ -38,7 +38,7 @@ def measure(results: Results) -> Measured:
     return Measured(results, meshes, [_sample(row, run) for mesh in meshes for row, run in mesh])
 
 
-def _sample(row: pd.Series, run: RunResult) -> Sample:
+def _sample(row: pd.Series, run: RunResult) -> Inspected:
     arrays = run.snapshots
     u = arrays["u"]
     solution = Solution.of(Method.of(row), "", run)
@@ -48,7 +48,7 @@ def _sample(row: pd.Series, run: RunResult) -> Sample:
     table["relative"] = table["zigzag"] / (table["max_u"] + _TINY)
     table["speckle"] = [speckle(arrays["cells"], values) for values in u]
     theorems = run.info["facts"]["theorems"]
-    return Sample(row, table, "positivity_u" in theorems or "approximate_positivity" in theorems)
+    return Inspected(row, table, "positivity_u" in theorems or "approximate_positivity" in theorems)
 
 
 def judge(measured: Measured) -> list[Check]:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from chemorepel.measures.limits import POSITIVITY_LIMIT
+from chemorepel.laws.checks import Check, at_least
+from chemorepel.laws.limits import POSITIVITY_LIMIT
 from chemorepel.report import words
 from chemorepel.report.curves import Curves
 from chemorepel.report.methods import Method
@@ -17,7 +18,6 @@ from chemorepel.study import regularised
 from chemorepel.study.kinds import initial_data
 from chemorepel.study.results import Results
 from chemorepel.study.summary import standing
-from chemorepel.verification.verdicts import Check, at_least
 
 
 class Measured(NamedTuple):

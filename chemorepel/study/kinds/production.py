@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from chemorepel.measures.limits import LAW_LIMIT
+from chemorepel.laws.checks import Check
+from chemorepel.laws.limits import LAW_LIMIT
 from chemorepel.report import words
 from chemorepel.report.curves import Curves
 from chemorepel.report.pages import Findings
@@ -12,7 +13,6 @@ from chemorepel.report.tables import Table, wide
 from chemorepel.study.kinds import rates
 from chemorepel.study.results import Results
 from chemorepel.study.summary import model
-from chemorepel.verification.verdicts import Check
 
 
 class Measured(NamedTuple):

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from chemorepel.analysis import decay
-from chemorepel.problem.model import Model
+from chemorepel.laws.checks import Check, at_least, at_most
+from chemorepel.models.family import Family
 from chemorepel.report import words
 from chemorepel.runs.result import RunResult
 from chemorepel.study.results import Results
 from chemorepel.study.summary import is_adaptive, is_proved, model, standing, stated_order, tableau
-from chemorepel.verification.verdicts import Check, at_least, at_most
 
 _MISFIT = 0.01  # the most by which a fitted constant may differ from linear theory's
 _SAME_MODE = 0.05  # the relative difference within which two eigenvalues are those of one mode
@@ -52,7 +52,7 @@ def measure(row: pd.Series, run: RunResult) -> dict[str, Any]:
     }
 
 
-def _why_no_decay(pde: Model) -> str:
+def _why_no_decay(pde: Family) -> str:
     """A sentence, if the model need not tend to the constant state of its mass."""
     if not pde.has_energy:
         return "A model with its own growth or reaction has no known state of rest, and no rate."

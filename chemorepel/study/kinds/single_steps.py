@@ -9,7 +9,9 @@ import math
 import numpy as np
 import pandas as pd
 
-from chemorepel.measures.limits import DECREASE_LIMIT
+from chemorepel.laws.checks import Check, at_most
+from chemorepel.laws.limits import DECREASE_LIMIT
+from chemorepel.laws.properties import rises
 from chemorepel.report import words
 from chemorepel.report.methods import Method
 from chemorepel.report.pages import Findings
@@ -18,8 +20,6 @@ from chemorepel.runs.result import RunResult
 from chemorepel.study import sigma
 from chemorepel.study.results import Results
 from chemorepel.study.summary import standing
-from chemorepel.verification.properties import rises
-from chemorepel.verification.verdicts import Check, at_most
 
 _ENERGIES = ["printed_before", "printed_after", "lumped_before", "lumped_after"]
 _NORMS = {"printed": "as printed", "lumped": "lumped"}

@@ -4,7 +4,8 @@ import math
 
 import pandas as pd
 
-from chemorepel.analysis import orders
+from chemorepel.analysis import fields, orders
+from chemorepel.laws.checks import Check, at_least
 from chemorepel.report import words
 from chemorepel.report.curves import Curves
 from chemorepel.report.methods import Method
@@ -13,8 +14,6 @@ from chemorepel.report.panels import Panel
 from chemorepel.report.tables import Table, wide
 from chemorepel.study.results import Results
 from chemorepel.study.summary import tableau
-from chemorepel.verification import fields
-from chemorepel.verification.verdicts import Check, at_least
 
 CHECK = "follows_tolerance"
 _LEAST_EXPONENT = 0.5 - orders.ORDER_TOLERANCE  # backward Euler has 1/2, and the others more

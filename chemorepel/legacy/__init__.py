@@ -1,0 +1,1 @@
+"""All that exists only so that older files and schemes keep working."""

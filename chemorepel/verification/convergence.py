@@ -1,0 +1,258 @@
+"""Whether a scheme solves the model, and at what orders."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from chemorepel.laws.checks import Check, at_least
+from chemorepel.loading import statement
+from chemorepel.models.family import FIELDS
+from chemorepel.problem.options import Options
+from chemorepel.runs.integration import UnsolvedError
+from chemorepel.runtime.errors import InputError
+from chemorepel.stepping.tableaux import TABLEAUX
+from chemorepel.verification import refinement, solution
+from chemorepel.verification.refinement import MeshRun
+from chemorepel.verification.request import Request
+
+NAMES = ("consistency", "order_h", "order_k")
+_ORDER_TOLERANCE = 0.2  # by which an order may fall short on meshes that are this coarse
+_SHORTER = 16  # a scheme that is unstable with the usual steps gets so many times more
+_SLOWEST = 2**0.5  # the least factor by which an error that vanishes must fall as h is halved
+# The error is taken to vanish if its limit is under the first share of it, and not to if the limit
+# is over the second. In between, the meshes are too coarse to tell.
+_VANISHES, _REMAINS = 0.25, 0.75
+# Terms of several orders blur the limit. So moments that still fall by this factor, as at an order
+# near 1, count as at least this large.
+_STEADY_FALL, _SMALL = 1.75, 0.005
+_NEGLIGIBLE = 1e-6  # a moment of the error that the solver's tolerance can explain
+_LEAST_CHANGE = 1e-12  # of u from one k to the next, that is above round-off
+_MEANING = "share of the error that would remain as h and k tend to 0"
+
+
+@dataclass
+class ConvergenceChecks:
+    """The three checks, with what they rest on.
+
+    Attributes
+    ----------
+    series
+        For each check, a row a run.
+    finest
+        For each check, the options of its last run.
+    unsolved
+        Why the consistency could not be judged, if a step was not solved.
+    """
+
+    checks: list[Check] = field(default_factory=list)
+    series: dict[str, list[dict[str, float]]] = field(default_factory=dict)
+    finest: dict[str, Options] = field(default_factory=dict)
+    unsolved: str = ""
+
+
+class _Series(NamedTuple):
+    """Runs on ever finer meshes that are cut in one way, and the verdict on their consistency."""
+
+    diagonal: str
+    shorter: int
+    levels: list[MeshRun]
+    check: Check
+    unsolved: str = ""
+
+
+def examine(request: Request, reuses: bool) -> ConvergenceChecks:
+    """Judge the consistency and measure the orders. `reuses` is as in `Trials`."""
+    try:
+        series = _best_series(request)
+    except InputError as error:
+        kinds = ("proved", "observed", "observed")
+        note = f"the manufactured solution is refused: {error}"
+        rows = zip(NAMES, kinds, strict=True)
+        return ConvergenceChecks(
+            [Check(name, kind, "inconclusive", note=note) for name, kind in rows]
+        )
+    result = ConvergenceChecks([series.check], unsolved=series.unsolved)
+    _keep(result, "consistency", series.levels)
+    _order_in_space(result, request, series)
+    _order_in_time(result, request, series.diagonal, reuses)
+    return result
+
+
+def stated_orders(request: Request) -> dict[str, float]:
+    """Those of u in L² that the scheme states; or else those of interpolation and the method."""
+    scheme, tableau = request.sample.scheme, TABLEAUX[request.sample.integrator]
+    orders = {"h": statement.fields_of(scheme)["u"].degree + 1.0, "k": 1.0}
+    orders |= statement.orders_of(scheme)
+    return orders if tableau.is_euler else orders | {"k": float(tableau.order)}
+
+
+def _best_series(request: Request) -> _Series:
+    """On the usual mesh; or on a crossed one, for a scheme whose fluxes need that."""
+    usual = _series(request, request.diagonal or "right")
+    may_cross = request.dimension == 2 and not request.diagonal and request.cuts_squares
+    if usual.check.verdict == "pass" or not may_cross:
+        return usual
+    crossed = _series(request, "crossed")
+    if crossed.check.verdict == "inconclusive" and usual.check.verdict == "fail":
+        return crossed
+    if crossed.check.verdict != "pass":
+        return usual
+    how = "is not" if usual.check.verdict == "fail" else "could not be shown to be"
+    note = (
+        f"{crossed.check.note}; with diagonal crossed only: with right the scheme {how} consistent"
+    )
+    return crossed._replace(check=crossed.check._replace(note=note))
+
+
+def _series(request: Request, diagonal: str, shorter: int = 1) -> _Series:
+    """Refine until the verdict is clear and the order has shown, or no finer mesh is affordable."""
+    levels: list[MeshRun] = []
+    check = Check("consistency", "proved", "inconclusive", limit=_VANISHES, note=_MEANING)
+    trouble = unsolved = ""
+    try:
+        for level in refinement.in_space(request, solution.chosen(request), diagonal, shorter):
+            levels.append(level)
+            if len(levels) > 1 and _grows(levels):
+                trouble = "the error grows as the mesh is refined"
+                break
+            if len(levels) >= 3 and _is_enough(request, levels):
+                break
+    except UnsolvedError as error:
+        trouble = unsolved = str(error)
+    if not trouble:
+        return _Series(diagonal, shorter, levels, _consistency(levels, check))
+    if shorter == 1:
+        return _series(request, diagonal, _SHORTER)
+    verdict = "inconclusive" if unsolved else "fail"
+    check = check._replace(verdict=verdict, note=f"{_MEANING}; even with short steps, {trouble}")
+    return _Series(diagonal, shorter, levels, check, unsolved)
+
+
+def _grows(levels: list[MeshRun]) -> bool:
+    """Whether the last error is so much larger than the one before that the run is unstable."""
+    return not all(levels[-1].errors[name] < 2 * levels[-2].errors[name] for name in "uv")
+
+
+def _is_enough(request: Request, levels: list[MeshRun]) -> bool:
+    """A failure is believed only once a fourth mesh has confirmed it, if there can be one."""
+    if _remaining(levels) > _VANISHES:
+        return len(levels) > 3 and _remaining(levels) > _REMAINS
+    stated = stated_orders(request)
+    return _last_order(levels) >= min(stated["h"], 2 * stated["k"]) - _ORDER_TOLERANCE
+
+
+def _remaining(levels: list[MeshRun]) -> float:
+    """The limit of the error's moments over their last value, for the worse of u and v."""
+    return max(_remaining_of(levels, name)[0] for name in "uv")
+
+
+def _remaining_of(levels: list[MeshRun], name: str) -> tuple[float, float]:
+    """That share, and the limit itself. Of several extrapolations, the scheme gets the best."""
+    coarse, middle, fine = (level.moments[name] for level in levels[-3:])
+    size = float(np.linalg.norm(fine))
+    if size < _NEGLIGIBLE:
+        return 0.0, size
+    factor = math.dist(middle, coarse) / max(math.dist(fine, middle), _LEAST_CHANGE)
+    limits = [
+        fine + (fine - middle) / (max(factor, _SLOWEST) - 1),  # Aitken's, for one term of any order
+        (8 * fine - 6 * middle + coarse) / 3,  # Richardson's, for terms in h and h²
+        (32 * fine - 12 * middle + coarse) / 21,  # and for terms in h² and h³
+    ]
+    limit = float(np.linalg.norm(limits, axis=1).min())
+    still_falls = _STEADY_FALL * size < np.linalg.norm(middle)
+    return limit / (max(size, _SMALL) if still_falls else size), limit
+
+
+def _consistency(levels: list[MeshRun], check: Check) -> Check:
+    share = _remaining(levels)
+    check = check._replace(value=share)
+    if share <= _VANISHES:
+        return check._replace(verdict="pass")
+    if share < _REMAINS:
+        return check._replace(note=f"{_MEANING}; the meshes are too coarse to tell")
+    limit, name = max((_remaining_of(levels, name)[1], name) for name in FIELDS)
+    note = f"{_MEANING}; that of {name} tends to {limit:.2g} of the solution's change"
+    return check._replace(verdict="fail", note=note)
+
+
+def _last_order(levels: list[MeshRun]) -> float:
+    return _orders([level.errors["u"] for level in levels])[-1]
+
+
+def _orders(errors: list[float]) -> list[float]:
+    """For sizes that are halved from each to the next. The first is NaN."""
+    pairs = pairwise([math.nan, *errors])
+    return [math.log2(a / b) if a > 0 and b > 0 else math.nan for a, b in pairs]
+
+
+def _keep(result: ConvergenceChecks, name: str, levels: list[MeshRun]) -> None:
+    orders = {field: _orders([level.errors[field] for level in levels]) for field in "uv"}
+    result.series[name] = [
+        {
+            "h": level.h,
+            "k": level.options["k"],
+            "error_u_l2": level.errors["u"],
+            "order_u": orders["u"][n],
+            "error_v_l2": level.errors["v"],
+            "order_v": orders["v"][n],
+        }
+        for n, level in enumerate(levels)
+    ]
+    if levels:
+        result.finest[name] = levels[-1].options
+
+
+def _order_in_space(result: ConvergenceChecks, request: Request, series: _Series) -> None:
+    """From the same runs; or, where the error of their steps would prevail, from steady ones."""
+    stated, levels = stated_orders(request), series.levels
+    if stated["h"] > 2 * stated["k"] and series.check.verdict == "pass":
+        levels = list(_steady_levels(request, series, stated["h"]))
+        _keep(result, "order_h", levels)
+    if levels:
+        result.finest["order_h"] = levels[-1].options
+    order = _last_order(levels) if len(levels) >= 3 else math.nan
+    result.checks.append(_order("h", order, stated["h"]))
+
+
+def _steady_levels(request: Request, series: _Series, stated: float) -> Iterator[MeshRun]:
+    steady, levels = solution.chosen(request, steady=True), []
+    try:
+        for level in refinement.in_space(request, steady, series.diagonal, series.shorter):
+            levels.append(level)
+            yield level
+            if len(levels) >= 3 and _last_order(levels) >= stated - _ORDER_TOLERANCE:
+                return
+    except UnsolvedError:
+        return
+
+
+def _order_in_time(
+    result: ConvergenceChecks, request: Request, diagonal: str, reuses: bool
+) -> None:
+    """From the changes of u as k is halved, once two orders in a row agree."""
+    stated, runs, changes = stated_orders(request)["k"], [], []
+    orders: list[float] = []
+    for options, change in refinement.in_time(request, solution.chosen(request), diagonal, reuses):
+        if change < _LEAST_CHANGE:
+            break
+        runs.append(options)
+        changes.append(change)
+        orders = _orders(changes)
+        settled = len(orders) > 1 and abs(orders[-1] - orders[-2]) < _ORDER_TOLERANCE / 2
+        if settled and orders[-1] >= stated - _ORDER_TOLERANCE:
+            break
+    result.series["order_k"] = [
+        {"k": options["k"], "change_u": change, "order_u": order}
+        for options, change, order in zip(runs, changes, orders, strict=True)
+    ]
+    result.finest["order_k"] = runs[-1]
+    result.checks.append(_order("k", orders[-1], stated))
+
+
+def _order(size: str, measured: float, stated: float) -> Check:
+    note = f"order of u in L² as {size} is halved; the stated one is {stated:g}"
+    return at_least(f"order_{size}", measured, stated - _ORDER_TOLERANCE, note)

@@ -1,0 +1,151 @@
+"""Random problems, and random neighbours of one. All their numbers are round."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from chemorepel.models.family import Family
+from chemorepel.verification import scales
+from chemorepel.verification.problems import SHAPES, Grid, TinyProblem
+from chemorepel.verification.request import Request
+
+# Below this k, in units of the fastest time scale, round-off begins to hide the terms of order k.
+_SHORTEST = 1e-4
+# The longest k, in units of the time scale of u. It falls after each trial that is not solved, and
+# rises after each that is, by factors that balance where one trial in twenty is not.
+_LONGEST, _LEAST_LONGEST = 1e3, 0.1
+_AFTER_UNSOLVED, _AFTER_SOLVED = 0.2, 1.09
+_MOST_STEPS = 3
+_CELLS = {1: (3, 4, 6), 2: (2, 3, 4), 3: (1, 2)}  # along each axis, by dimension
+# The powers of ten of a signal's size, in units of that at which drift and diffusion balance:
+_OF_SIGNAL = -1, 2  # of v₀
+_OF_PRODUCED = -2, 5  # of the v that u₀ would produce in the end
+_OF_PRODUCED_AT_ONCE = -2, 2  # the same for τ = 0
+_OF_DENSITY = -1, 2  # and the powers of u₀ itself, if g is a formula
+_DIGITS = 2  # of the data
+_LIFT = 0.01  # the least value of data that stay off zero, over their amplitude
+_FACTORS = 0.1, 0.3, 0.5, 2, 3, 10  # by which a neighbour differs
+
+
+def unit(model: Family) -> float:
+    """The plainest h: the power of ten that is nearest to the model's own length."""
+    return 10.0 ** round(math.log10(scales.length(model)))
+
+
+def shapes(request: Request) -> list[str]:
+    """Those that the request allows, the simplest first."""
+    usual = SHAPES[request.dimension]
+    if request.diagonal and request.dimension == 2:
+        return [request.diagonal, *usual[2:]]
+    return [shape for shape in usual if request.cuts_squares or shape != "crossed"]
+
+
+class Drawer:
+    """Draws problems on a few meshes, since each new mesh needs a set-up of its own.
+
+    Every shape comes twice: with the model's own length for h, and ten times finer or coarser.
+    """
+
+    def __init__(self, request: Request) -> None:
+        self._model = request.sample.model
+        self._random = random = np.random.default_rng(request.seed)
+        self._longest = _LONGEST
+        d, h = request.dimension, unit(self._model)
+        others = random.permutation([0.1, 10])
+        self.grids = [
+            Grid(d, shape, int(random.choice(_CELLS[d])), scales.rounded(h * factor))
+            for n, shape in enumerate(shapes(request))
+            for factor in (1, others[n % len(others)])
+        ]
+
+    def problem(self, number: int) -> TinyProblem:
+        """The problem of this trial. The trials take the meshes in turn."""
+        grid, model = self.grids[number % len(self.grids)], self._model
+        positive = self._random.random() < 1 / 2
+        least_u, largest_u = self._range_of_u(grid)
+        u = self._between(least_u, largest_u) * self._pattern(grid, positive)
+        v = self._between(*self._range_of_v()) * self._pattern(grid, positive)
+        if not model.tau:  # then v₀ is not used
+            v = 0 * v
+        steps = int(self._random.integers(1, _MOST_STEPS, endpoint=True))
+        problem = TinyProblem(grid, _rounded(u), _rounded(v), 1.0, steps)
+        return replace(problem, k=scales.rounded(self._between(*self._range_of_k(problem))))
+
+    def neighbour(self, problem: TinyProblem) -> TinyProblem:
+        """The problem with a few things changed, but still within the ranges that are drawn."""
+        random, model = self._random, self._model
+        stiffness = problem.stiffness(model)
+        u, v = problem.u, problem.v
+        for _ in range(random.integers(1, 3, endpoint=True)):
+            if random.random() < 1 / 2 or not model.tau:
+                u = self._changed(u, self._range_of_u(problem.grid))
+            else:
+                v = self._changed(v, self._range_of_v())
+        other = replace(problem, u=u, v=v)
+        if random.random() < 1 / 2:
+            stiffness *= random.choice(_FACTORS)
+        k = np.clip(stiffness / max(other.rates(model)), *self._range_of_k(other))
+        return replace(other, k=scales.rounded(k))
+
+    def learn(self, solved: bool) -> None:
+        """Keep most steps within the reach of the solvers, since an unsolved one shows nothing."""
+        factor = _AFTER_SOLVED if solved else _AFTER_UNSOLVED
+        self._longest = min(max(factor * self._longest, _LEAST_LONGEST), _LONGEST)
+
+    def _changed(self, values: np.ndarray, amplitudes: tuple[float, float]) -> np.ndarray:
+        """The data scaled, turned upside down, or with one other value."""
+        random, top = self._random, values.max() or amplitudes[0]
+        how = random.choice(["scaled", "turned", "one"], p=[0.4, 0.1, 0.5])
+        if how == "scaled":
+            return _rounded(values * np.clip(top * random.choice(_FACTORS), *amplitudes) / top)
+        if how == "turned":
+            return _rounded(top + values.min() - values)
+        result = values.copy()
+        result.flat[random.integers(result.size)] = random.choice(
+            [values.min(), top, top * random.random()]
+        )
+        return _rounded(result)
+
+    def _pattern(self, grid: Grid, positive: bool) -> np.ndarray:
+        """Values from 0 to 1: rough, sparse, a spike, a hole, a ramp, or nearly constant."""
+        random = self._random
+        shape = [grid.cells + 1] * grid.dimension
+        noise = random.random(shape)
+        spike = (noise == noise.max()).astype(float)
+        ramp = np.indices(shape)[random.integers(grid.dimension)] / grid.cells
+        patterns = [
+            noise,
+            noise * (random.random(shape) < 1 / 2),
+            _LIFT**noise,
+            spike,
+            1 - spike,
+            ramp if random.random() < 1 / 2 else 1 - ramp,
+            1 - noise / 10,
+        ]
+        return np.maximum(patterns[random.integers(len(patterns))], _LIFT if positive else 0)
+
+    def _range_of_k(self, problem: TinyProblem) -> tuple[float, float]:
+        rates = problem.rates(self._model)
+        return _SHORTEST / max(rates), self._longest / rates.u
+
+    def _range_of_v(self) -> tuple[float, float]:
+        least, largest = (scales.signal(self._model) * 10.0**power for power in _OF_SIGNAL)
+        return least, largest
+
+    def _range_of_u(self, grid: Grid) -> tuple[float, float]:
+        model = self._model
+        if model.g:
+            return 10.0 ** _OF_DENSITY[0], 10.0 ** _OF_DENSITY[1]
+        powers = _OF_PRODUCED if model.tau else _OF_PRODUCED_AT_ONCE
+        signals = (scales.signal(model) * 10.0**power for power in powers)
+        least, largest = (scales.density(model, v, grid.h) for v in signals)
+        return least, largest
+
+    def _between(self, least: float, largest: float) -> float:
+        """A number whose logarithm is uniform."""
+        return float(least * (largest / least) ** self._random.random())
+
+
+def _rounded(values: np.ndarray) -> np.ndarray:
+    return np.reshape([scales.rounded(x, _DIGITS) for x in values.flat], values.shape)

@@ -1,0 +1,140 @@
+"""The search for counterexamples: draw problems, steer toward the worst, and shrink what fails."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+from chemorepel.laws.checks import SIGNS
+from chemorepel.verification import drawing, scales
+from chemorepel.verification.outcomes import Outcome, Target
+from chemorepel.verification.problems import Grid, TinyProblem
+from chemorepel.verification.request import Request
+from chemorepel.verification.shrinking import Run, Shrinker
+
+_DRAWN = 0.6  # the share of the trials that is drawn at random. The others are steered
+# An equality that holds has only round-off to steer by, so any other target gets more turns.
+_TURNS_WITH_ROOM = 4
+_LONG = 0.01  # a step is long from this share of the fastest time scale on
+
+
+@dataclass(frozen=True)
+class Counterexample:
+    """A shrunk trial that breaks a target.
+
+    Attributes
+    ----------
+    least_k, least_ratio
+        If the target failed only for long steps: the least k and k/h² at which it did. Else NaN.
+    """
+
+    outcome: Outcome
+    least_k: float
+    least_ratio: float
+
+
+class Hunt:
+    """One search.
+
+    Attributes
+    ----------
+    outcomes
+        Of the trials, in their order.
+    """
+
+    def __init__(self, request: Request, run: Run) -> None:
+        self._request, self._run = request, run
+        self._model = request.sample.model
+        self._drawer = drawing.Drawer(request)
+        self.outcomes: list[Outcome] = []
+        self._worst: dict[Target, Outcome] = {}  # by score, among the finished trials
+        self._broken: dict[Target, list[Outcome]] = {}
+
+    def explore(self, tick: Callable[[], object]) -> None:
+        """Make the trials. `tick` is called after each."""
+        drawn = math.ceil(_DRAWN * self._request.trials)
+        turns = self._turns()
+        for number in range(self._request.trials):
+            target = next(turns, None) if number >= drawn else None
+            if target:
+                problem = self._drawer.neighbour(self._worst[target].problem)
+            else:
+                problem = self._drawer.problem(number)
+            outcome = self._run(problem)
+            self._note(outcome)
+            self._drawer.learn(solved=outcome.status != "unsolved")
+            tick()
+
+    def counterexamples(self) -> dict[Target, Counterexample]:
+        """One for each target that is broken, by the trials or on the way."""
+        found: dict[Target, Counterexample] = {}
+        while pending := [target for target in self._broken if target not in found]:
+            found[pending[0]] = self._counterexample(pending[0])
+        return found
+
+    def _note(self, outcome: Outcome) -> None:
+        self.outcomes.append(outcome)
+        for target, score in outcome.scores.items():
+            if outcome.breaks(target):
+                self._broken.setdefault(target, []).append(outcome)
+            worst = self._worst[target].scores[target] if target in self._worst else -math.inf
+            if outcome.status == "finished" and score > worst:
+                self._worst[target] = outcome
+
+    def _turns(self) -> Iterator[Target]:
+        """The targets that still hold, round and round."""
+        while standing := [target for target in self._worst if target not in self._broken]:
+            for target in standing:
+                has_room = target.check in SIGNS or abs(self._worst[target].excess(target)) > 1
+                for _ in range(_TURNS_WITH_ROOM if has_room else 1):
+                    if target not in self._broken:
+                        yield target
+
+    def _run_aside(self, problem: TinyProblem) -> Outcome:
+        """A run that counts as a trial only if it is the first to break something."""
+        outcome = self._run(problem)
+        if any(outcome.breaks(target) and target not in self._broken for target in outcome.checks):
+            self._note(outcome)
+        return outcome
+
+    def _counterexample(self, target: Target) -> Counterexample:
+        def promise(outcome: Outcome) -> tuple[bool, bool, bool, int, float]:
+            """A failure of a step is better than one of the data, and a small mesh than a large."""
+            excess = outcome.excess(target)
+            is_clear = excess >= math.sqrt(largest) and excess < math.inf
+            of_a_step = outcome.checks[target].step != 0
+            cells = outcome.problem.grid.cells
+            return outcome.status == "finished", of_a_step, is_clear, -cells, excess
+
+        failures = self._broken[target]
+        excesses = (outcome.excess(target) for outcome in failures)
+        largest = max((excess for excess in excesses if excess < math.inf), default=1.0)
+        shape = drawing.shapes(self._request)[0]
+        plainest = Grid(self._request.dimension, shape, 1, drawing.unit(self._model))
+        shrunk = Shrinker(self._run_aside, target, max(failures, key=promise), plainest).shrink()
+        problems = [outcome.problem for outcome in [*failures, shrunk]]
+        return Counterexample(shrunk, *self._least_steps(target, problems))
+
+    def _least_steps(self, target: Target, failing: list[TinyProblem]) -> tuple[float, float]:
+        """The least k and k/h² that break the target; NaN if a short step does too."""
+        measures = (self._stiffness, lambda problem: problem.k, _ratio)
+        for measure in measures:
+            failing.append(self._shortened(target, min(failing, key=measure)))
+            if min(map(self._stiffness, failing)) < _LONG:
+                return math.nan, math.nan
+        return min(problem.k for problem in failing), min(map(_ratio, failing))
+
+    def _shortened(self, target: Target, problem: TinyProblem) -> TinyProblem:
+        """The problem with k halved for as long as the step is long and breaks the target."""
+        while self._stiffness(problem) >= _LONG:
+            shorter = replace(problem, k=scales.rounded(problem.k / 2))
+            if not self._run_aside(shorter).breaks(target):
+                break
+            problem = shorter
+        return problem
+
+    def _stiffness(self, problem: TinyProblem) -> float:
+        return problem.stiffness(self._model)
+
+
+def _ratio(problem: TinyProblem) -> float:
+    return problem.k / problem.grid.h**2

@@ -1,0 +1,121 @@
+"""A tiny problem: its mesh, its data and its steps, and the files that state it."""
+
+import json
+import math
+from dataclasses import dataclass
+from itertools import permutations, product
+from pathlib import Path
+
+import numpy as np
+
+from chemorepel.models.family import Family
+from chemorepel.problem.options import Options
+from chemorepel.verification import scales
+from chemorepel.verification.result import MARK
+
+# By dimension, the simplest first. The last two are no boxes, and have cells of unequal sizes.
+SHAPES = {
+    1: ("uniform", "graded"),
+    2: ("right", "crossed", "graded", "obtuse"),
+    3: ("uniform", "graded", "obtuse"),
+}
+_SHEAR = 0.5  # of an obtuse mesh: x grows by this share of y
+_DIGITS = 12  # of a coordinate, so that 3 · 0.1 is 0.3
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A mesh with so many cells along each axis, of width h.
+
+    In a graded mesh every second row of cells is twice as wide. An obtuse one is sheared as well.
+    """
+
+    dimension: int
+    shape: str
+    cells: int
+    h: float
+
+    @property
+    def is_box(self) -> bool:
+        return self.shape not in ("graded", "obtuse")
+
+    def options(self, file: str | Path) -> Options:
+        """Those that give a run this mesh. Unless it is a box, `file` must hold its `text`."""
+        if not self.is_box:
+            return {"mesh": str(file)}
+        side = scales.rounded(self.cells * self.h, _DIGITS)
+        cut = {"diagonal": self.shape} if self.shape in ("left", "crossed") else {}
+        return {"box": [side] * self.dimension, "cells": self.cells} | cut
+
+    def text(self) -> str:
+        """The mesh in Medit's format. Its vertices are in the order of a flattened array."""
+        d = self.dimension
+        places = np.indices([self.cells + 1] * d).reshape(d, -1).T
+        points = self.h * (places + places // 2)
+        if self.shape == "obtuse":
+            points[:, 0] += _SHEAR * points[:, 1]
+        # Each simplex of a block follows its edges, along one axis after another.
+        strides = (self.cells + 1) ** np.arange(d)[::-1]
+        simplices = [
+            1 + np.cumsum([strides @ corner, *order])
+            for corner in product(range(self.cells), repeat=d)
+            for order in permutations(strides)
+        ]
+        lines = ["MeshVersionFormatted 2", f"Dimension {d}"]
+        name = {1: "Edges", 2: "Triangles", 3: "Tetrahedra"}[d]
+        for keyword, rows in (("Vertices", points), (name, simplices)):
+            lines += [keyword, str(len(rows))]
+            lines += [" ".join(f"{x:.{_DIGITS}g}" for x in [*row, 0]) for row in rows]
+        return "\n".join([*lines, "End", ""])
+
+    def __str__(self) -> str:
+        counts = "×".join([str(self.cells)] * self.dimension)
+        shape = {"right": "right-angled", "left": "right-angled"}.get(self.shape, self.shape)
+        return f"{counts} {shape} {'cell' if counts == '1' else 'cells'} with h = {self.h:g}"
+
+
+@dataclass(frozen=True, eq=False)
+class TinyProblem:
+    """So many steps of length k, from u and v at the corners of a grid's blocks."""
+
+    grid: Grid
+    u: np.ndarray
+    v: np.ndarray
+    k: float
+    steps: int
+
+    def options(self, file: str | Path) -> Options:
+        """Those of its run. `file` is as in `Grid.options`."""
+        u0, v0 = (a.tolist() if self.grid.is_box else a.ravel().tolist() for a in (self.u, self.v))
+        run = {"u0": u0, "v0": v0, "init": "nodal", "k": self.k, "steps": self.steps}
+        return self.grid.options(file) | run
+
+    def rates(self, model: Family) -> scales.Rates:
+        return scales.rates(model, self.u.max(), self.v.max() if model.tau else 0, self.grid.h)
+
+    def stiffness(self, model: Family) -> float:
+        """k, in units of the fastest time scale."""
+        return self.k * max(self.rates(model))
+
+
+def case_file(options: Options, comments: list[str]) -> str:
+    """The text of a case file."""
+    lines = [MARK, *(f"# {comment}" for comment in comments), "format = 1"]
+    for key, value in options.items():
+        try:
+            lines.append(f"{key} = {_toml(value)}")
+        except TypeError:
+            lines.append(f"# The option {key} has no form in TOML; give it in Python.")
+    return "\n".join([*lines, ""])
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        pairs = (f"{_toml(str(key))} = {_toml(item)}" for key, item in value.items())
+        return f"{{{', '.join(pairs)}}}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    if isinstance(value, float):
+        short = f"{value:g}"
+        return short if float(short) == value or math.isnan(value) else repr(value)
+    return json.dumps(value, ensure_ascii=False)
