@@ -142,7 +142,8 @@ def _true_series(problem: spectral.Problem) -> np.ndarray:
 def _true_error(run: Run, scheme: str, case: str, options: Options) -> float:
     """The relative L² error of u at the end, which includes that in time."""
     from chemorepel.discrete.unknown import Unknown
-    from chemorepel.meshes.domains import Box
+    from chemorepel.models.family import Family
+from chemorepel.meshes.domains import Box
     from chemorepel.runtime.backend import fd
     from chemorepel.runtime.ranks import Ranks
     from chemorepel.truth import errors
@@ -152,7 +153,8 @@ def _true_error(run: Run, scheme: str, case: str, options: Options) -> float:
         return float(run.history["error_u_l2"].iloc[-1] / fd.norm(u))
     assert isinstance(p.domain, Box)
     box = Box(p.domain.lengths, (1,) * p.domain.dimension, p.domain.origin)  # for any mesh
-    series = _true_series(spectral.Problem(p.model, box, (p.u0, p.v0), p.times.t_end))
+    model = Family.of(facts["model"])
+    series = _true_series(spectral.Problem(model, box, tuple(p.data.values()), p.times.t_end))
     mesh = u.function_space().mesh()
     field = Field(facts["degrees"]["u"], continuous="u" not in facts["discontinuous"])
     unknown = Unknown("u", field, mesh, Ranks(mesh.comm))

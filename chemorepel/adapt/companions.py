@@ -14,7 +14,6 @@ from chemorepel.laws.round_off import TINY
 from chemorepel.loading import statement
 from chemorepel.meshes import refinement
 from chemorepel.meshes.domains import Box, FiredrakeMesh, Refined
-from chemorepel.models.family import FIELDS
 from chemorepel.runs import nodes
 from chemorepel.runs.disturbance import Disturbance
 from chemorepel.runs.loop import Simulation
@@ -87,7 +86,7 @@ class Companions:
         other = Simulation(self.on(parent.u.points, parent.u.cells))
         overlays = [
             Overlay(*(field_of(each.d, name, each.start.state) for each in (own, other)))
-            for name in FIELDS
+            for name in own.d.species
         ]
         gaps, parting = np.zeros(len(check.u.cells)), math.inf
         for step, state in enumerate(
@@ -96,7 +95,7 @@ class Companions:
             if step not in frames:
                 continue
             frame, allowed = frames[step]
-            for name, overlay, limit in zip(FIELDS, overlays, allowed, strict=True):
+            for name, overlay, limit in zip(own.d.species, overlays, allowed, strict=True):
                 fine = _coefficients(own.d, name, frame.values[name])
                 coarse = _coefficients(other.d, name, state[other.d.parts[name]])
                 gaps = np.maximum(gaps, overlay.largest_gaps(fine, coarse) / (limit + TINY))

@@ -19,7 +19,8 @@ import numpy as np
 
 from chemorepel.adapt import piecewise
 from chemorepel.discrete import moments
-from chemorepel.models.family import Family
+from chemorepel.models.base import Model
+from chemorepel.models.linearised import linearised
 from chemorepel.problem import data
 from chemorepel.problem.expressions import Expression
 from chemorepel.runtime.errors import InputError
@@ -77,15 +78,18 @@ class _Residuals(NamedTuple):
 
 
 def data_of(
-    model: Family, u0: data.Data, v0: data.Data, exact_u: Expression | None, t: float, nodal: bool
+    model: Model, given: dict[str, data.Data], exact_u: Expression | None, t: float, nodal: bool
 ) -> list[Datum]:
     """Those that may hide something. Data that live on a mesh do not."""
-    found = [Datum(u0, model.d_u, t, nodal)]
-    if model.tau:
-        # u follows a peak of v as exp(−χv/d_u), unless that peak is gone before.
-        slower = min(model.d_u, model.d_v / model.tau)
-        faster = max(model.d_u, model.d_v / model.tau)
-        found.append(Datum(v0, slower, t, nodal, abs(model.chi) / faster, times_u=True))
+    terms = linearised(model)
+    u, unit = terms.names.index("u"), np.ones(len(terms.names))
+    diffusivities, drifts = terms.diffusivities(unit).diagonal(), terms.drifts(unit)[u]
+    found = [Datum(given["u"], diffusivities[u], t, nodal)]
+    for n, (name, tau) in enumerate(terms.capacities.items()):
+        if tau and n != u:
+            # u follows a peak of v as exp(−χv/d_u), unless that peak is gone before.
+            slower, faster = sorted([diffusivities[u], diffusivities[n] / tau])
+            found.append(Datum(given[name], slower, t, nodal, abs(drifts[n]) / faster, True))
     if exact_u:
         found.append(Datum(partial(exact_u, t=t), 0.0, 0.0))
     return [each for each in found if callable(each.function) and not data.is_ufl(each.function)]

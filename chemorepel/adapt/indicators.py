@@ -1,8 +1,8 @@
 """Where a run's solution needs cells, at any time.
 
-A cell's need is Σ_facets (h³‖[∇w·n]‖² + h‖[w]‖²) for w = u, and the same for w = v as far as an
-error of v moves u, all over ‖u‖². It is in proportion to the squared local error. So it ranks the
-cells, and estimates nothing.
+A cell's need is Σ_facets (h³‖[∇w·n]‖² + h‖[w]‖²) for w = u, and the same for each other species as
+far as an error of it moves u, all over ‖u‖². It is in proportion to the squared local error. So it
+ranks the cells, and estimates nothing.
 """
 
 import math
@@ -14,14 +14,13 @@ from chemorepel.adapt import piecewise
 from chemorepel.discrete import moments
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.unknown import Unknown
-from chemorepel.models.family import FIELDS
-from chemorepel.models.linearised import Linearised, Slopes, may_be_unstable
+from chemorepel.models.linearised import linearised
 from chemorepel.runs import nodes
 from chemorepel.runtime import internals
 from chemorepel.runtime.aliases import Form, Function
 from chemorepel.runtime.backend import fd
 from chemorepel.solvers.assembly import Assembler
-from chemorepel.stepping.kinetics import Kinetics, unevenness
+from chemorepel.stepping.kinetics import Kinetics
 
 _LOOKS = 16  # in a run, at least, if it has the steps
 _MOVED = 0.2  # a field that has changed by this share of its range is looked at again
@@ -31,8 +30,8 @@ _TINY = 1e-100
 _DIFFUSION = math.pi**2  # a wave that is half a cell long decays at this times d/h²
 # What is kept for each cell. `hidden_growth` is the logarithm of the factor by which a wave that
 # is too short for the cell can have outgrown all others, plus what a feature of a formula that its
-# nodes miss can have done, over the tolerance. t, u and v are those of the last look.
-RECORD = np.dtype([(name, float) for name in ("need", "hidden_growth", "t", "u", "v")])
+# nodes miss can have done, over the tolerance. The species follow, as of the last look at t.
+RECORD = ("need", "hidden_growth", "t")
 
 
 class Indicators:
@@ -56,17 +55,19 @@ class Indicators:
     ) -> None:
         """A resumed run has `cells` and `fastest` already."""
         self._d, self._t_end, self._tolerance = d, t_end, tolerance
-        self._kinetics = None if d.model.has_energy else Kinetics(d)
+        self._kinetics = Kinetics(d) if d.model.formulas() else None
+        self._fields = [d.unknowns[name] for name in d.species]
         space = fd.FunctionSpace(d.mesh, "DG", 0)
         self._of_cell = internals.cell_nodes(space)[:, 0]
-        self._jumps = [Assembler(_jumps(field, fd.TestFunction(space))) for field in (d.u, d.v)]
+        self._jumps = [Assembler(_jumps(field, fd.TestFunction(space))) for field in self._fields]
         self._widths = np.ptp(moments.cell_corners(d.mesh), axis=1).max(axis=1)
         self._volumes = piecewise.volumes(moments.cell_corners(d.mesh))
         self._spacing = self._widths / max(d.u.field.degree, 1)  # of the nodes of u
-        self._linearised = Linearised(d.model)
+        self._linearised = linearised(d.model)
         self._centres = nodes.gathered(d.ranks.comm, nodes.cell_centres(d.mesh))
         self.fastest = fastest
-        self.cells = np.zeros(len(self._widths), RECORD) if cells is None else cells
+        record = np.dtype([(name, float) for name in (*RECORD, *d.species)])
+        self.cells = np.zeros(len(self._widths), record) if cells is None else cells
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The cells of all ranks, with their centres, as a saved state holds them."""
@@ -76,11 +77,11 @@ class Indicators:
     def watch(self, t: float) -> None:
         """Take the present fields in: at the start, at the end, and if they have changed enough."""
         cells = self.cells
-        u, v = (_on_cells(field).mean(axis=1) for field in (self._d.u, self._d.v))
+        means = {field.name: _on_cells(field).mean(axis=1) for field in self._fields}
         last = self._d.ranks.max(cells["t"])
         due = t == 0 or t >= min(last + self._t_end / _LOOKS, self._t_end * (1 - _ROUND_OFF))
-        if due or self._has_moved(cells["u"], u) or self._has_moved(cells["v"], v):
-            self._look(t, t - last, u, v)
+        if due or any(self._has_moved(cells[name], now) for name, now in means.items()):
+            self._look(t, t - last, np.array(list(means.values())))
 
     def _has_moved(self, before: np.ndarray, now: np.ndarray) -> bool:
         ranks = self._d.ranks
@@ -89,48 +90,53 @@ class Indicators:
         return ranks.max(np.abs(now - before)) > least
 
     @np.errstate(all="ignore")  # an unresolved run may be far out of range
-    def _look(self, t: float, elapsed: float, u: np.ndarray, v: np.ndarray) -> None:
-        d, model, cells = self._d, self._d.model, self.cells
-        wave = _DIFFUSION / self._spacing**2
-        lifetime = np.minimum(1 / (model.d_u * wave), self._t_end)  # of a local error of u
-        slopes = self._linearised.slopes(np.maximum(u, 0), v)
-        # An error of v moves u until diffusion answers, or the drift has carried u past it.
-        drift = np.abs(model.chi) * np.ptp(_on_cells(d.v), axis=1) / self._widths
+    def _look(self, t: float, elapsed: float, y: np.ndarray) -> None:
+        """y has the means of the species on each cell."""
+        d, cells, terms, u = self._d, self.cells, self._linearised, self._d.species.index("u")
+        wave, diffusivities = _DIFFUSION / self._spacing**2, np.abs(terms.diffusivities(y)[u])
+        lifetime = np.minimum(1 / (diffusivities[u] * wave), self._t_end)  # of a local error of u
+        admissible = y.copy()
+        admissible[u] = np.maximum(y[u], 0)
+        slopes = terms.slopes(admissible)
+        # An error of a signal moves u until diffusion answers, or the drift has carried u past it.
+        rises = np.array([np.ptp(_on_cells(field), axis=1) for field in self._fields])
+        drift = np.abs(terms.drifts(y)[u]) * rises / self._widths
         acting = np.minimum(lifetime, 1 / (drift * np.sqrt(wave)))
-        response = np.abs(model.chi * u) * wave * acting + np.abs(slopes.f_v) * self._t_end
-        of_u, of_v = (jumps.vector()[self._of_cell] for jumps in self._jumps)
+        responses = diffusivities * wave * acting + np.abs(slopes[u]) * self._t_end
+        responses[u] = 1
+        jumps = np.array([each.vector()[self._of_cell] for each in self._jumps])
         square = d.ranks.dot(d.u.now.values, d.u.mass(d.u.now.values))
         # An early error counts as far as it outlives diffusion, or as long as it has lasted.
         weight = np.maximum(t, lifetime) / self._t_end
-        need = weight * (of_u + response**2 * of_v) / square
+        need = weight * (responses**2 * jumps).sum(axis=0) / square
         cells["need"] = np.maximum(cells["need"], np.where(np.isfinite(need), need, 0))
-        if may_be_unstable(model):
-            seen, fastest = self._linearised.fastest_waves(u, slopes, self._spacing)
+        if not d.model.is_stable:
+            seen, fastest = terms.fastest_waves(y, slopes, self._spacing)
             cells["hidden_growth"] += elapsed * (fastest - seen)
             self.fastest = max(self.fastest, d.ranks.max(fastest))
         if self._kinetics and self._kinetics.features:
-            unseen = self._unseen(self._kinetics, np.sqrt([of_u, of_v] / self._volumes), slopes)
+            unseen = self._unseen(self._kinetics, np.sqrt(jumps / self._volumes), slopes)
             cells["hidden_growth"] += elapsed / self._t_end * unseen / self._tolerance
         cells["t"] = t
-        cells["u"] = u
-        cells["v"] = v
+        for name, means in terms.named(y).items():
+            cells[name] = means
 
-    def _unseen(self, kinetics: Kinetics, errors: np.ndarray, slopes: Slopes) -> np.ndarray:
+    def _unseen(self, kinetics: Kinetics, errors: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """By what share of a field a feature of its formula can move it that no node sees.
 
-        It may lie between a cell's values, or beyond them by the local `errors` of u and v.
+        It may lie between a cell's values, or beyond them by the local `errors` of the species.
         """
-        values = np.array([_at_vertices(self._d.u), _at_vertices(self._d.v)])
+        values = np.array([_at_vertices(field) for field in self._fields])
         least = values.min(axis=2)
         low, high = np.maximum(least - errors, np.minimum(least, 0)), values.max(axis=2) + errors
         vertices = internals.cell_nodes(self._d.mesh.coordinates.function_space())
         shares = np.zeros(len(self.cells))
         for name, term in kinetics.features.items():
             seen = np.zeros(vertices.max(initial=0) + 1)  # its variation on the cells at a vertex
-            on_cells = np.ptp(term.at(u=values[0], v=values[1]) + 0 * values[0], axis=1)
+            on_cells = np.ptp(kinetics.value(term, values), axis=1)
             np.fmax.at(seen, vertices, on_cells[:, None])
-            beyond = unevenness(term, low, high) - _OVER_SEEN * seen[vertices].max(axis=1)
-            size = np.abs([low, high])[:, FIELDS.index(name)].max(axis=0) + _TINY
+            beyond = kinetics.unevenness(term, low, high) - _OVER_SEEN * seen[vertices].max(axis=1)
+            size = np.abs([low, high])[:, self._d.species.index(name)].max(axis=0) + _TINY
             moves = beyond * kinetics.response(name, slopes, self._t_end) / size
             shares = np.fmax(shares, np.minimum(moves, 1 / _TINY))
         return shares

@@ -16,7 +16,6 @@ from chemorepel.adapt.search import Goal, Search
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.loading import statement
 from chemorepel.meshes.domains import FiredrakeMesh
-from chemorepel.models.linearised import may_be_unstable
 from chemorepel.runs import nodes
 from chemorepel.runs.checkpoints import Saved, StateError
 from chemorepel.runs.execution import Execution, Setting
@@ -64,14 +63,14 @@ def refine(given: Parameters, setting: Setting, saved: Saved | None) -> RunResul
 def _goal(p: Parameters) -> Goal:
     assert p.space_tol is not None
     degrees = {name: field.degree for name, field in statement.fields_of(p.scheme).items()}
-    order = min(degrees["u"], degrees["v"]) + 1
+    order = min(degrees[name] for name in p.model.species) + 1
     return Goal(
         tolerance=p.space_tol,
         order=statement.orders_of(p.scheme).get("h", order),
         noise=SOLVER_NOISE * p.tol,
-        stable=not may_be_unstable(p.model),
+        stable=p.model.is_stable,
         data=data_oscillation.data_of(
-            p.model, p.u0, p.v0, p.exact.get("u"), p.times.t_end, nodal=p.init == "nodal"
+            p.model, p.data, p.exact.get("u"), p.times.t_end, nodal=p.init == "nodal"
         ),
     )
 

@@ -113,15 +113,11 @@ def as_arrays(rounds: list[Round], plan: NextMesh | None, obstacle: str) -> dict
 def from_arrays(arrays: dict[str, np.ndarray]) -> tuple[list[Round], NextMesh | None, str]:
     """The inverse of `as_arrays`."""
     head = json.loads(arrays["head"].tobytes())
-    known = {field.name for field in fields(Round)}
-    rounds = [
-        Round(
-            u=Piecewise(*(arrays[f"{n}_{name}"] for name in _OF_SOLUTION)),
-            **{name: numbers[name] for name in numbers.keys() & known}
-            | {name: arrays[f"{n}_{name}"] for name in _ARRAYS},
-        )
-        for n, numbers in enumerate(head["rounds"])
-    ]
+    rounds = []
+    for n, numbers in enumerate(head["rounds"]):
+        stored: dict[str, Any] = numbers | {name: arrays[f"{n}_{name}"] for name in _ARRAYS}
+        stored["u"] = Piecewise(*(arrays[f"{n}_{name}"] for name in _OF_SOLUTION))
+        rounds.append(Round(**{f.name: stored[f.name] for f in fields(Round) if f.name in stored}))
     plan = None
     if "purpose" in head:
         plan = NextMesh(arrays["points"], arrays["cells"], head["parent"], head["purpose"])

@@ -73,7 +73,7 @@ def mean_rate(k: Steps, model: Family, growth: Growth) -> float:
 
     With τ = 0 that mean has no memory, and falls as fast as its source does.
     """
-    return _rate(-model.alpha / model.tau, k, growth) if model.tau else math.inf
+    return _rate(-model.relaxation, k, growth) if model.relaxation < math.inf else math.inf
 
 
 def proved_rate(constant: float, k: Steps) -> float:

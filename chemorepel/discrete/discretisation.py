@@ -18,7 +18,7 @@ from chemorepel.loading import statement
 from chemorepel.loading.mistakes import blaming
 from chemorepel.meshes import geometry
 from chemorepel.meshes.domains import Domain
-from chemorepel.models.family import Family
+from chemorepel.models.base import Model
 from chemorepel.runtime.aliases import Expr, Form, Function
 from chemorepel.runtime.backend import fd
 from chemorepel.runtime.errors import InputError
@@ -51,7 +51,7 @@ class Discretisation:
     def __init__(
         self,
         scheme: Scheme,
-        model: Family,
+        model: Model,
         domain: Domain,
         linear_solver: str = "auto",
         petsc_options: Mapping[str, str] | None = None,
@@ -59,7 +59,8 @@ class Discretisation:
         self.scheme, self.model = scheme, model
         self.mesh = geometry.build(domain)
         self.ranks = Ranks(self.mesh.comm)
-        fields = statement.fields_of(scheme)
+        self.species = list(model.species)
+        fields = statement.fields_of(scheme, self.species)
         self.unknowns = {name: self._unknown(name, field) for name, field in fields.items()}
         self.u, self.v = self.unknowns["u"], self.unknowns["v"]
         self.v.twin = self.u if self.u.field == self.v.field else None
@@ -80,26 +81,34 @@ class Discretisation:
     def _unknown(self, name: str, field: Field) -> Unknown:
         if name == SIGMA:
             return Sigma(field, self.mesh, self.ranks, self.scheme.name)
-        return Unknown(name, field, self.mesh, self.ranks)
+        return Unknown(name, field, self.mesh, self.ranks, name in self.species)
 
     def _symbols(self) -> Step:
-        of_u, of_v = self.u.field.degree, self.v.field.degree
-        of_production = (2 if self.model.power == 2 else 4) * of_u
-        if not self.model.has_energy:  # a formula may hold v as well
-            of_production = max(4 * of_u, 2 * of_v)
+        degrees = {name: unknown.field.degree for name, unknown in self.unknowns.items()}
         return Step(
             mesh=self.mesh,
             k=fd.Constant(1.0),
             first=fd.Constant(1.0),
             laplacian_v=self.laplacian_v.function,
             lumped=LUMPED,
-            fine=ufl.dx(degree=of_v + max(of_v, of_production)),
+            fine=ufl.dx(degree=self.model.quadrature_degree(degrees)),
             edges=cell_edges(self.mesh, self._corners),
             old=self._old,
             constant=fd.Constant,
             model=self.model.symbolic(fd.Constant),
             _fields={name: (f.now.function, f.test) for name, f in self.unknowns.items()},
         )
+
+    def of_species(self, state: np.ndarray) -> list[np.ndarray]:
+        """Each species' part of a vector that holds the values of all fields."""
+        return [state[self.parts[name]] for name in self.species]
+
+    def constant(self, values: Mapping[str, float]) -> np.ndarray:
+        """The state in which these fields are constant, and the others 0."""
+        state = np.zeros(max(part.stop for part in self.parts.values()))
+        for name, value in values.items():
+            state[self.parts[name]] = value
+        return state
 
     def get(self) -> np.ndarray:
         """The present values of all fields, end to end."""
@@ -131,20 +140,6 @@ class Discretisation:
         for name, unknown in self.unknowns.items():
             if unknown.older:
                 unknown.older.set(values[self.parts[name]])
-
-    @contextmanager
-    def plain_model(self) -> Iterator[None]:
-        """In this block the forms have no growth, and a reaction with ∂g/∂v = −α ≠ 0."""
-        symbols = self.step.model
-        for switch in symbols.switches.values():
-            switch.assign(0.0)
-        symbols.alpha.assign(self.model.alpha or 1.0)
-        try:
-            yield
-        finally:
-            for switch in symbols.switches.values():
-                switch.assign(1.0)
-            symbols.alpha.assign(self.model.alpha)
 
     def old_variables(self) -> list[Variable]:
         """All that hold values of earlier steps."""

@@ -1,5 +1,7 @@
 """The discrete initial values."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import ufl
 
@@ -20,12 +22,11 @@ from chemorepel.solvers.linear import Inverse, LinearMethod
 _MASS_CHANGE = 1e-4  # the share of the data's mass that interpolation may change without a warning
 
 
-def set_initial_values(d: Discretisation, u0: data.Data, v0: data.Data, init: str) -> None:
-    """Project the data, or interpolate them, as ``init`` says."""
-    _set_field(d, "u", u0, init)
-    projected = _set_field(d, "v", v0, init)
+def set_initial_values(d: Discretisation, given: Mapping[str, data.Data], init: str) -> None:
+    """Project the data of each species, or interpolate them, as ``init`` says."""
+    sources = {name: _set_field(d, name, given[name], init) for name in d.species}
     if d.gradient:
-        _set_gradient(d, v0, *(projected or _source(d, v0, d.v.space)))
+        _set_gradient(d, given["v"], *(sources["v"] or _source(d, given["v"], d.v.space)))
 
 
 def set_further_fields(d: Discretisation) -> None:

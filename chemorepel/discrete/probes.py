@@ -1,6 +1,7 @@
 """What a scheme's forms are like, found by assembling them at chosen states."""
 
 import math
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -22,20 +23,19 @@ _ROUGH_MISFIT, _FLAT_MISFIT = 1e-11, 1e-6
 def scalings(d: Discretisation, equations: dict[str, Equation]) -> dict[str, float]:
     """For each equation with a source, the factor by which its form is the PDE's at the present k.
 
-    On constant fields, and in the plain model, the equation of u is δu = 0. Those of v and of its
-    gradient have the derivative α by their field. The fields' values are lost.
+    On constant fields, and in the plain model, an equation is τδy = 0, or has a known decay. That
+    of a species' gradient has the same. The fields' values are lost.
     """
-    factors = {}
-    with d.plain_model():
-        for name in d.truths():
-            if name == "u":
-                above, below = (_total(d, equations[name], name, 1, rise) for rise in (_H, -_H))
-                slope = (above - below) / (2 * _H) * float(d.step.k)
+    factors, capacities = {}, d.model.capacities()
+    with d.step.model.plain() as decays:
+        for name, (species, _) in d.truths().items():
+            total = partial(_total, d, equations[name], name)
+            if decay := decays.get(species):
+                above, below = (total(share * decay.size, 0) for share in (1.5, 0.5))
+                slope = (above - below) / (decay.size * decay.rate)
             else:
-                alpha = float(d.step.model.alpha)
-                size = max(1.0, d.model.beta / alpha)  # or the production would drown αv
-                above, below = (_total(d, equations[name], name, size * x, 0) for x in (1.5, 0.5))
-                slope = (above - below) / (size * alpha)
+                slope = (total(1, _H) - total(1, -_H)) / (2 * _H) * float(d.step.k)
+                slope /= capacities[species] or math.inf
             factors[name] = slope / d.unknowns[name].volume
     for name, factor in factors.items():
         if not _LEAST_FACTOR < abs(factor) < _LARGEST_FACTOR:
@@ -50,10 +50,7 @@ def _total(d: Discretisation, equation: Equation, name: str, value: float, rise:
     """An equation tested with 1, where one field has risen to this value by so much a step."""
 
     def state(steps_ago: int) -> np.ndarray:
-        values = np.zeros_like(d.get())
-        values[d.parts["u"]] = values[d.parts["v"]] = 1
-        values[d.parts[name]] = value - steps_ago * rise
-        d.set(values)
+        d.set(d.constant(dict.fromkeys(d.species, 1.0) | {name: value - steps_ago * rise}))
         set_further_fields(d)
         return d.get()
 

@@ -30,14 +30,16 @@ class Unknown:
     twin
         A field of the same kind, which lends its matrices.
     truth
-        What it approximates: u or v, and the order of the derivative. None for a further field.
+        What it approximates: a species, and the order of the derivative. None for a further field.
     warning
         What a run with this field on this mesh must be warned of, if anything.
     """
 
     lumped = LUMPED
 
-    def __init__(self, name: str, field: Field, mesh: Mesh, ranks: Ranks) -> None:
+    def __init__(
+        self, name: str, field: Field, mesh: Mesh, ranks: Ranks, is_species: bool = False
+    ) -> None:
         self.name, self.field, self.ranks = name, field, ranks
         make = fd.VectorFunctionSpace if field.vector else fd.FunctionSpace
         nodes = "equispaced" if field.degree <= _EQUISPACED_UP_TO else "spectral"
@@ -49,7 +51,7 @@ class Unknown:
         self._trial = fd.TrialFunction(self.space)
         self.constraint: Constraint | None = None
         self.twin: Unknown | None = None
-        self.truth = (name, 0) if name in ("u", "v") else None
+        self.truth = (name, 0) if is_species else None
         self.warning = ""
 
     @property

@@ -3,6 +3,7 @@
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.forms import holds
 from chemorepel.loading import statement
+from chemorepel.models.family import Family
 from chemorepel.runtime.errors import InputError
 from chemorepel.solvers.equations import Equation
 
@@ -14,6 +15,8 @@ def require_newer_terms(d: Discretisation, equations: list[Equation]) -> None:
 
     It has if its forms read the term, or if it would refuse the same model without it.
     """
+    if not isinstance(d.model, Family):
+        return
     symbols = {"tau": d.step.model.tau, **d.step.model.switches}
     for term in d.model.newer_terms:
         read = any(holds(equation.form, symbols[term]) for equation in equations)

@@ -80,7 +80,7 @@ def doubts(saved: Saved, parameters: Parameters) -> list[str]:
     of_release_2 = saved.initial("u") is None
     if not saved.forms and scheme not in BUILT_IN.values() and not lookup.origin(scheme):
         found.append("the state is of another release, so only its first step shows its scheme")
-    formulas = isinstance(parameters.u0, Expression) and isinstance(parameters.v0, Expression)
+    formulas = all(isinstance(given, Expression) for given in parameters.data.values())
     if of_release_2 and not formulas and 0 not in saved.taken.get("t", ()):
         found.append("the state is of release 2, so only norms and extrema show its data")
     if of_release_2 and parameters.times.time_tol:

@@ -10,7 +10,6 @@ import numpy as np
 from ufl import Form, as_ufl, dx
 
 from chemorepel.loading.mistakes import blaming
-from chemorepel.models.family import Family
 from chemorepel.runtime.aliases import Expr
 from chemorepel.runtime.errors import InputError, brief
 from chemorepel.schemes import sigma
@@ -27,11 +26,11 @@ _FIELD = re.compile(r"(?!laplacian_v$|v_hat$|.*_(old|older)$)[^\W\d_]\w{0,29}")
 _FORMS = {"equations", "energy", "dissipation", "production", "entropy_law"}
 
 
-def fields_of(scheme: Scheme) -> dict[str, Field]:
-    """`Scheme.fields`."""
+def fields_of(scheme: Scheme, species: Iterable[str] = ("u", "v")) -> dict[str, Field]:
+    """`Scheme.fields`, which must hold these species."""
     with blaming(scheme, "fields"):
         fields = _dictionary(scheme.fields(), Field, "{'u': Field(1), 'v': Field(2)}")
-        for name in "uv":
+        for name in species:
             if name not in fields or fields[name].vector:
                 raise InputError(f"a scheme must have a scalar field {name}")
         for name in fields:
@@ -84,7 +83,7 @@ def initial_of(scheme: Scheme, s: Step, further: list[str]) -> dict[str, Expr]:
     return {name: as_ufl(value) for name, value in values.items()}
 
 
-def needs_of(scheme: Scheme, model: Family) -> list[Hypothesis]:
+def needs_of(scheme: Scheme, model: Any) -> list[Hypothesis]:
     """`Scheme.serves`. A subclass that rewrites the forms does not inherit its parent's word."""
     last = next(kind for kind in type(scheme).__mro__ if {"serves", *_FORMS} & set(vars(kind)))
     if "serves" not in vars(last):

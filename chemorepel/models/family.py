@@ -1,29 +1,32 @@
-"""The PDE: its terms, its energy, its steady state and its linear rates."""
+"""The paper's family of models: its terms, its energy, its steady state and its linear rates."""
 
 import cmath
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+from chemorepel.models.base import Arguments, Decay, Model, Number
 from chemorepel.problem import expressions
+from chemorepel.problem.data import is_ufl
 from chemorepel.problem.expressions import Expression
 from chemorepel.runtime.aliases import Expr
+from chemorepel.runtime.errors import InputError
 
-FIELDS = ("u", "v")
 COEFFICIENTS = ("chi", "d_u", "d_v", "alpha", "beta")
 FORMULAS = {"growth": "f", "reaction": "g"}  # each option, with its attribute
 NEWER_TERMS = ("tau", *FORMULAS)  # a scheme may be older than these
 KEYS = (*COEFFICIENTS, "power", *NEWER_TERMS)
 _LEAST = 1e-150  # below this F follows its tangent, so that F′ is finite where u is 0
+_LARGEST_PRODUCTION = 1e100  # so that its square, and the energy's terms, stay finite
 
-Number = Any  # a float; or, in the model of a `Step`, a constant in UFL
 Values = Any  # a number, an array, or an expression in UFL
 
 
 @dataclass(frozen=True)
-class Family:
+class Family(Model):
     """∂t u − d_u Δu = χ ∇·(u∇v) + f(u,v),  τ ∂t v − d_v Δv = g(u,v).  The default is the paper's.
 
     In `Step.model` the coefficients are constants in UFL, and `power` is still a number.
@@ -36,6 +39,9 @@ class Family:
         In `Step.model`, a constant for each formula, which is 1 unless the forms are being probed.
     """
 
+    name = "family"
+    species = {"u": (0, None), "v": (0, None)}  # noqa: RUF012 (a ClassVar of `Model`)
+
     chi: Number = 1.0
     d_u: Number = 1.0
     d_v: Number = 1.0
@@ -47,6 +53,50 @@ class Family:
     g: Expression | None = None
     switches: Mapping[str, Expr] = field(default_factory=dict, repr=False, compare=False)
     _constant: Callable[[float], Number] = field(default=float, repr=False, compare=False)
+
+    def flux(self, y: Arguments) -> dict[str, Expr]:
+        from ufl import grad  # stored runs are judged without UFL
+
+        return {"u": -self.d_u * grad(y.u) - self.chi * y.u * grad(y.v), "v": -self.d_v * grad(y.v)}
+
+    def source(self, y: Arguments) -> dict[str, Expr]:
+        of_u = {"u": self.growth(y.u, y.v)} if self.f else {}
+        return of_u | {"v": self.reaction(y.u, y.v)}
+
+    def capacity(self) -> dict[str, Number]:
+        return {"v": self.tau}
+
+    @property
+    def is_stable(self) -> bool:
+        """Under repulsion the energy draws every solution to the constant one."""
+        return self.has_energy and self.chi >= 0
+
+    def formulas(self) -> dict[str, str]:
+        given = {"u": self.f and "growth", "v": self.g and "reaction"}
+        return {name: option for name, option in given.items() if option}
+
+    def quadrature_degree(self, degrees: Mapping[str, int]) -> int:
+        """Exact for p = 2, and for the product of any two functions of v's space."""
+        of_u, of_v = degrees["u"], degrees["v"]
+        of_production = (2 if self.power == 2 else 4) * of_u
+        if not self.has_energy:  # a formula may hold v as well
+            of_production = max(4 * of_u, 2 * of_v)
+        return of_v + max(of_v, of_production)
+
+    def require_solvable(self) -> None:
+        if self.tau == 0 and not ("v" in self.g.variables if self.g else self.alpha):
+            raise InputError(
+                "with tau = 0 the signal needs ∂g/∂v < 0; raise alpha, or put v in reaction"
+            )
+
+    def require_size(self, name: str, largest: float) -> None:
+        if name == "u" and largest > _LARGEST_PRODUCTION ** (1 / self.power):
+            raise InputError("its production is over 1e100; lower it, or the power")
+
+    def notes(self) -> list[str]:
+        if self.g and (self.alpha, self.beta, self.power) != (1, 1, 2):
+            return ["reaction is all of g, so alpha, beta and power do not enter the equations"]
+        return []
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Self:
@@ -78,6 +128,20 @@ class Family:
         switches = {key: constant(1.0) for key in FORMULAS if key in self.newer_terms}
         return dataclasses.replace(self, **constants, switches=switches, _constant=constant)
 
+    @contextmanager
+    def plain(self) -> Iterator[dict[str, Decay]]:
+        """In this block the forms have no growth, and a reaction with ∂g/∂v = −α ≠ 0."""
+        own = float(self.alpha)
+        for switch in self.switches.values():
+            switch.assign(0.0)
+        self.alpha.assign(alpha := own or 1.0)
+        try:
+            yield {"v": Decay(alpha, max(1.0, float(self.beta) / alpha))}
+        finally:
+            for switch in self.switches.values():
+                switch.assign(1.0)
+            self.alpha.assign(own)
+
     def without(self, term: str) -> Self:
         """The model with one of its `newer_terms` as in the paper."""
         usual: dict[str, Any] = {FORMULAS[term]: None} if term in FORMULAS else {term: 1.0}
@@ -107,23 +171,21 @@ class Family:
         """f(u,v), of arrays or in UFL."""
         if self.f is None:
             return self._constant(0.0) * u  # which, unlike 0, can be integrated
-        if "growth" not in self.switches:
-            return self.f.at(u=u, v=v) + 0 * u
-        return self._switched("growth", self.f, u, v, off=self.switches["growth"] * u)
+        return self._term("growth", self.f, u, v, off=self.switches.get("growth", 0) * u)
 
     def reaction(self, u: Values, v: Values) -> Values:
         """g(u,v), of arrays or in UFL."""
         if self.g is None:
             return self.production(u) - self.alpha * v
-        if "reaction" not in self.switches:
-            return self.g.at(u=u, v=v) + 0 * v
-        return self._switched("reaction", self.g, u, v, off=-self.alpha * v)
+        return self._term("reaction", self.g, u, v, off=-self.alpha * v)
 
-    def _switched(self, term: str, formula: Expression, u: Expr, v: Expr, off: Expr) -> Expr:
-        import ufl  # stored runs are judged without UFL
+    def _term(self, option: str, formula: Expression, u: Values, v: Values, off: Values) -> Values:
+        if not (is_ufl(u) or is_ufl(v) or self.switches):
+            return formula.at(u=u, v=v) + 0 * u
+        import ufl
 
         on = formula.symbolic({"u": u, "v": v}, ufl, self._constant)
-        return ufl.conditional(self.switches[term] > 0, on, off)
+        return ufl.conditional(self.switches[option] > 0, on, off) if self.switches else on
 
     def production(self, u: Values) -> Values:
         """βuᵖ, of an array or in UFL. Unless p = 2, a negative u produces nothing."""
@@ -156,6 +218,16 @@ class Family:
         p = self._constant(self.power)
         return 2 if self.power == 2 else conditional(u > _LEAST, p * _at_least(u) ** (p - 2), 0)
 
+    @property
+    def jumps(self) -> bool:
+        """Whether a formula has a comparison or a sign."""
+        return any(term.jumps for term in (self.f, self.g) if term)
+
+    @property
+    def relaxation(self) -> float:
+        """α/τ, the rate at which the mean of v settles."""
+        return self.alpha / self.tau if self.tau else math.inf
+
     def steady_signal(self, m0: float) -> float:
         """v at rest, if the mean of u is m₀. NaN if α is 0, or f or g is a formula."""
         return self.production(m0) / self.alpha if self.has_energy and self.alpha else math.nan
@@ -178,7 +250,7 @@ class Family:
 
     def decay_constant(self, poincare: float) -> float:
         """Kₚ = min(d_u Cₚ, α/τ), for p = 2 and χ ≥ 0."""
-        return min(self.d_u * poincare, self.alpha / self.tau if self.tau else math.inf)
+        return min(self.d_u * poincare, self.relaxation)
 
 
 PAPER = Family()
@@ -186,7 +258,7 @@ PAPER = Family()
 
 def _formula(value: Any) -> Expression | None:
     if isinstance(value, str):
-        return expressions.parse(value, FIELDS)
+        return expressions.parse(value, Family.species)
     return value if isinstance(value, Expression) else None
 
 

@@ -1,76 +1,119 @@
-"""Small waves on a state that is taken for constant around each point."""
+"""A model's terms as numbers, and small waves on a state that is constant around each point.
 
-from typing import NamedTuple
+The first axis of a state y runs over the species, and so do the first two of a matrix.
+"""
+
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from chemorepel.models.family import FIELDS, Family
+from chemorepel.models.base import Model
+from chemorepel.models.translation import GRADIENT, formulas_of
 from chemorepel.problem import calculus
+from chemorepel.problem.expressions import Expression
 
 _NODES_A_WAVE = 4  # a wave with so many node spacings to its length is the shortest that is seen
 _LONGER, _SHORTER = 4, 12  # the octaves of wave numbers that are tried, either side of that one
 
-
-class Slopes(NamedTuple):
-    """The partial derivatives of the growth f and the reaction g."""
-
-    f_u: np.ndarray
-    f_v: np.ndarray
-    g_u: np.ndarray
-    g_v: np.ndarray
-
-
-def may_be_unstable(model: Family) -> bool:
-    """Under repulsion the energy draws every solution to the constant one, and nothing grows."""
-    return model.chi < 0 or not model.has_energy
+Matrix = list[list[Expression]]
 
 
 class Linearised:
-    """The model's derivatives, and the rates of waves that follow from them."""
+    """Derived from the flux J and the source f.
 
-    def __init__(self, model: Family) -> None:
-        self._model = model
-        self._of_f, self._of_g = (
-            [calculus.derivative(term, name) for name in FIELDS] if term else None
-            for term in (model.f, model.g)
-        )
+    Attributes
+    ----------
+    names, capacities
+        Of the species.
+    sources
+        By species.
+    decays
+        By species, −∂fᵢ/∂yᵢ if that is a positive constant; or else 0.
+    """
+
+    def __init__(self, model: Model) -> None:
+        fluxes, self.sources = formulas_of(model)
+        self.names = names = list(model.species)
+        self.capacities = {name: float(tau) for name, tau in model.capacities().items()}
+        self._slopes = [[calculus.derivative(self.sources[i], j) for j in names] for i in names]
+        self._conductions = [
+            [calculus.derivative(fluxes[i], GRADIENT + j) for j in names] for i in names
+        ]
+        self._drifts = [
+            [calculus.derivative(entry, i) for entry in row]
+            for i, row in zip(names, self._conductions, strict=True)
+        ]
+        own = [calculus.constant(row[n]) for n, row in enumerate(self._slopes)]
+        self.decays = {name: max(0.0, -(x or 0.0)) for name, x in zip(names, own, strict=True)}
+
+    def named(self, y: np.ndarray) -> dict[str, Any]:
+        """The arguments of a formula at this state."""
+        return dict(zip(self.names, y, strict=True))
+
+    def source(self, y: np.ndarray) -> np.ndarray:
+        """fᵢ."""
+        return self._at([list(self.sources.values())], y)[0]
+
+    def exact_slopes(self, y: np.ndarray) -> np.ndarray:
+        """∂fᵢ/∂yⱼ. Where a formula has no such slope, it is not finite."""
+        return self._at(self._slopes, y)
+
+    def slopes(self, y: np.ndarray) -> np.ndarray:
+        """The same, with 0 where there is none."""
+        slopes = self.exact_slopes(y)
+        return np.where(np.isfinite(slopes), slopes, 0)
+
+    def diffusivities(self, y: np.ndarray) -> np.ndarray:
+        """Dᵢⱼ = −∂Jᵢ/∂∇yⱼ."""
+        return -self._at(self._conductions, y)
+
+    def drifts(self, y: np.ndarray) -> np.ndarray:
+        """∂Dᵢⱼ/∂yᵢ: the speed of yᵢ down a gradient of 1 in yⱼ."""
+        return -self._at(self._drifts, y)
 
     @np.errstate(all="ignore")
-    def exact_slopes(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        """The rows of `Slopes` at these values. Where a formula has none, they are not finite."""
-        model, rows = self._model, np.zeros((4, *u.shape))
-        if self._of_f:
-            rows[0], rows[1] = (each.at(u=u, v=v) for each in self._of_f)
-        if self._of_g:
-            rows[2], rows[3] = (each.at(u=u, v=v) for each in self._of_g)
-        else:
-            rows[2] = model.beta * model.power * np.maximum(u, 0) ** (model.power - 1)
-            rows[3] = -model.alpha
-        return rows
+    def rate(self, matrix: np.ndarray) -> np.ndarray:
+        """The largest real part of the rates of τy′ = Ay.
 
-    def slopes(self, u: np.ndarray, v: np.ndarray) -> Slopes:
-        """The same, with 0 where a formula has none."""
-        rows = self.exact_slopes(u, v)
-        return Slopes(*np.where(np.isfinite(rows), rows, 0))
-
-    @np.errstate(all="ignore")
-    def rate(self, u: np.ndarray, at: Slopes, mu: np.ndarray | float = 0.0) -> np.ndarray:
-        """The larger real part of the two rates of a wave whose eigenvalue under −Δ is μ."""
-        model = self._model
-        of_u, of_v = at.f_u - model.d_u * mu, at.g_v - model.d_v * mu
-        coupling = (at.f_v - model.chi * u * mu) * at.g_u
-        if model.tau == 0:
-            return of_u - np.where(of_v < 0, coupling / of_v, 0)
-        of_v, coupling = of_v / model.tau, coupling / model.tau
-        return (of_u + of_v) / 2 + np.sqrt(np.maximum((of_u - of_v) ** 2 / 4 + coupling, 0))
+        For a wave whose eigenvalue under −Δ is μ, A is the slopes less μ times the diffusivities.
+        """
+        capacities = np.array(list(self.capacities.values()))
+        for n in np.flatnonzero(capacities == 0):  # such a species follows the others
+            pivot = matrix[n, n]
+            matrix = matrix - np.where(pivot < 0, matrix[:, n, None] * matrix[n] / pivot, 0)
+        moving = np.flatnonzero(capacities)
+        a = [[matrix[i, j] / capacities[i] for j in moving] for i in moving]
+        if len(a) == 1:
+            return a[0][0]
+        if len(a) == 2:  # for which LAPACK would take fifty times as long
+            discriminant = (a[0][0] - a[1][1]) ** 2 / 4 + a[0][1] * a[1][0]
+            return (a[0][0] + a[1][1]) / 2 + np.sqrt(np.maximum(discriminant, 0))
+        stacked = np.moveaxis(np.nan_to_num(a, posinf=0, neginf=0), (0, 1), (-2, -1))
+        return np.linalg.eigvals(stacked).real.max(axis=-1)
 
     def fastest_waves(
-        self, u: np.ndarray, at: Slopes, spacing: np.ndarray
+        self, y: np.ndarray, slopes: np.ndarray, spacing: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The largest rate, or 0, of the waves that nodes so far apart can hold; and of all."""
-        shortest = 2 * np.pi / (_NODES_A_WAVE * spacing)
-        seen = best = np.fmax(0, self.rate(u, at))
+        damping = self.diffusivities(y) * (2 * np.pi / (_NODES_A_WAVE * spacing)) ** 2
+        seen = best = np.fmax(0, self.rate(slopes))
         for octave in range(-_LONGER, _SHORTER + 1):
-            best = np.fmax(best, self.rate(u, at, shortest**2 * 4.0**octave))
+            best = np.fmax(best, self.rate(slopes - 4.0**octave * damping))
             seen = best if octave <= 0 else seen
         return seen, best
+
+    @np.errstate(all="ignore")
+    def _at(self, matrix: Matrix, y: np.ndarray) -> np.ndarray:
+        values = self.named(y) | {GRADIENT + name: np.float64(0) for name in self.names}
+        result = np.empty((len(matrix), *y.shape))
+        for i, row in enumerate(matrix):
+            for j, entry in enumerate(row):
+                result[i, j] = entry.at(**values)
+        return result
+
+
+@lru_cache(maxsize=16)
+def linearised(model: Model) -> Linearised:
+    """That of a model, made once."""
+    return Linearised(model)

@@ -47,6 +47,12 @@ def derivative(formula: Expression, variable: str) -> Expression:
     return replace(formula, tree=_derivative(formula.tree, variable))
 
 
+def constant(formula: Expression) -> float | None:
+    """Its value, if it holds no variable."""
+    leaves = (leaf for _, *operands in _branches(("", formula.tree)) for leaf in operands)
+    return None if any(isinstance(leaf, str) for leaf in leaves) else float(formula.at())
+
+
 def magnitude(formula: Expression) -> Expression:
     """What its round-off is relative to: its size before any of its terms cancel."""
     return replace(formula, tree=_magnitude(formula.tree))
@@ -69,8 +75,9 @@ def _derivative(tree: Tree, variable: str) -> Tree:
     if not isinstance(tree, tuple):
         return float(tree == variable)
     operation, *operands = tree
-    if operation == "conditional":  # a comparison, which is 1 or 0
-        return 0.0
+    if operation == "conditional":
+        branches = [_derivative(branch, variable) for branch in operands[1:]]
+        return 0.0 if branches == [0.0, 0.0] else (operation, operands[0], *branches)
     outer = _PARTIALS[operation](*operands) if operands[1:] else [_OUTER[operation](*operands)]
     inner = [_derivative(operand, variable) for operand in operands]
     terms = [_product(a, b) for a, b in zip(outer, inner, strict=True) if 0.0 not in (a, b)]

@@ -1,5 +1,6 @@
-"""Bounds on a formula in u and v, by interval arithmetic, for which no feature is too narrow."""
+"""Bounds on a formula, by interval arithmetic, for which no feature is too narrow."""
 
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any
 
@@ -25,18 +26,23 @@ def is_plain(tree: Tree) -> bool:
 
 
 @np.errstate(all="ignore")
-def spread(tree: Tree, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """A bound on how far the formula varies between two values of (u, v); infinite at a pole.
+def spread(tree: Tree, names: Sequence[str], first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """A bound on how far the formula varies between two states; infinite at a pole.
 
-    It is found by interval arithmetic. A root or a logarithm is taken above zero only.
+    A state has a row for each of the `names`. A root or a logarithm is taken above zero only.
     """
     lower, upper = np.minimum(first, second), np.maximum(first, second)
-    fields = {"u": (lower[0], upper[0]), "v": (lower[1], upper[1])}
+    fields = dict(zip(names, zip(lower, upper, strict=True), strict=True))
 
     def visit(node: Tree) -> Interval:
-        if isinstance(node, tuple) and node[0] == "conditional":  # 1 where a comparison holds
-            low, high = _bounds(node[1][0], *map(visit, node[1][1:]))
-            return 1.0 * low, 1.0 * high
+        if isinstance(node, tuple) and node[0] == "conditional":
+            always, ever = _bounds(node[1][0], *map(visit, node[1][1:]))
+            true, false = visit(node[2]), visit(node[3])
+            hull = np.minimum(true[0], false[0]), np.maximum(true[1], false[1])
+            low, high = (
+                np.where(always, true[n], np.where(ever, hull[n], false[n])) for n in (0, 1)
+            )
+            return low, high
         if isinstance(node, tuple):
             return _bounds(node[0], *map(visit, node[1:]))
         return fields[node] if isinstance(node, str) else (np.float64(node),) * 2
@@ -47,7 +53,9 @@ def spread(tree: Tree, first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def uneven(tree: Tree, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def uneven(
+    tree: Tree, names: Sequence[str], first: np.ndarray, second: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """How unevenly a formula's spread between two values falls on two parts; and the spread.
 
     For a smooth formula that is of second order in the distance. A feature adds about its height,
@@ -55,7 +63,7 @@ def uneven(tree: Tree, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarra
     """
     inner = first + (second - first) / 3
     starts, ends = np.stack([first, first, inner], 1), np.stack([second, inner, second], 1)
-    whole, third, remainder = spread(tree, starts, ends)
+    whole, third, remainder = spread(tree, names, starts, ends)
     excess = np.maximum(np.abs(whole - 3 * third), np.abs(whole - 1.5 * remainder))
     return np.where(np.isinf(whole), np.inf, excess), whole
 

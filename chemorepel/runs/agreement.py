@@ -20,9 +20,9 @@ def require_agreement(parameters: Parameters) -> None:
         return
     record = parameters.record()
     samples = parameters.domain.samples()
-    for key, given in (("u0", parameters.u0), ("v0", parameters.v0)):
+    for name, given in parameters.data.items():
         if isinstance(given, PythonFunction):  # all have one name, so they count by their values
-            record[key] = "random" if given.random else data.values(given, samples).tobytes()
+            record[f"{name}0"] = "random" if given.random else data.values(given, samples).tobytes()
     first, *others = comm.allgather({key: repr(value) for key, value in record.items()})
     keys = sorted({key for other in others for key, _ in other.items() ^ first.items()})
     if keys:

@@ -172,7 +172,7 @@ class Checkpoints:
         for name, unknown in d.unknowns.items():
             arrays[f"points_{name}"] = nodes.gathered(d.ranks.comm, nodes.places(unknown.space))
             arrays[f"initial_{name}"] = self._nodal(name, self._initial)
-        for name, given in (("u", self._parameters.u0), ("v", self._parameters.v0)):
+        for name, given in self._parameters.data.items():
             local = nodes.samples(given, d.unknowns[name].space)
             arrays[f"samples_{name}"] = nodes.gathered(d.ranks.comm, local)
         if isinstance(self._parameters.domain, FiredrakeMesh):  # its record says nothing of it

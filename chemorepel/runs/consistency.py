@@ -5,16 +5,17 @@ import numpy as np
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.initial import set_further_fields
 from chemorepel.meshes.domains import FiredrakeMesh
-from chemorepel.models.family import Family
+from chemorepel.models.linearised import Linearised, linearised
 from chemorepel.runs.parameters import DEFAULT_TOL, Parameters
 from chemorepel.runtime.backend import MPI, fd
 from chemorepel.runtime.errors import InputError
 from chemorepel.schemes import BUILT_IN
 from chemorepel.solvers.stage import StageSolver
 
-_STATES = (0.7, 1.9), (2.3, 0.4)  # of u and v, with no special ratio
+_STATES = (0.7, 1.9), (2.3, 0.4)  # of u and v, with no special ratio. Further species repeat them
 _SHORT = 1e-6  # the step, in units of the fastest rate. It is also the scheme's own relative error
 _MISFIT = 1e-3  # a term that is off by this share of itself is another term
+_SOURCES = {"u": "f", "v": "g"}
 
 
 def misfit(p: Parameters) -> str:
@@ -40,47 +41,57 @@ def _first_misfit(p: Parameters) -> str:
     mesh = make(*[2] * p.domain.dimension, comm=MPI.COMM_SELF)
     d = Discretisation(p.scheme, p.model, FiredrakeMesh(mesh))
     solver = StageSolver(d.equations(euler=False), d.ranks, "auto", DEFAULT_TOL, patient=False)
-    model = p.model
-    for u, v in _STATES:
-        rate = _fastest_rate(model, u, v)
-        if not np.isfinite(rate) or (new := _step(d, solver, u, v, _SHORT / rate)) is None:
-            continue
-        du, dv = (np.subtract(new, (u, v)) * rate / _SHORT).tolist()
-        f, g = model.growth(*new), model.reaction(*new)
-        if abs(du - f) > _MISFIT * abs(f) + _MISFIT**2 * rate * u:
-            return f"at u = {u}, v = {v} its ∂t u is {du:.4g}, where f is {f:.4g}"
-        if model.tau == 0 and abs(g) > _MISFIT * _size_of_reaction(model, *new):
-            return f"at u = {u} its v is {new[1]:.4g}, where g is {g:.4g} and not 0"
-        if model.tau and abs(model.tau * dv - g) > _MISFIT * _size_of_reaction(model, u, v):
-            return f"at u = {u}, v = {v} its τ∂t v is {model.tau * dv:.4g}, where g is {g:.4g}"
+    terms = linearised(p.model)
+    for values in _STATES:
+        old = np.resize(values, len(d.species))
+        rate = _fastest_rate(terms, old)
+        if np.isfinite(rate) and (new := _step(d, solver, old, _SHORT / rate)) is not None:
+            for n in range(len(old)):
+                if found := _misfit(terms, n, old, new, rate):
+                    return found
     return ""
 
 
-def _step(
-    d: Discretisation, solver: StageSolver, u: float, v: float, k: float
-) -> tuple[float, float] | None:
-    """The means of u and v after a step from these constants; None if it is not solved."""
+def _misfit(terms: Linearised, n: int, old: np.ndarray, new: np.ndarray, rate: float) -> str:
+    """In words, how a step from constants misses the equation of a species; or nothing."""
+    name = terms.names[n]
+    tau, symbol = terms.capacities[name], _SOURCES.get(name, "its source")
+    change, source = tau * (new[n] - old[n]) * rate / _SHORT, terms.source(new)[n]
+    size = abs(source) + _MISFIT * rate * old[n]
+    if name != "u":
+        size = _sizes_of_sources(terms, old if tau else new)[n]
+    if not abs(change - source) > _MISFIT * size:
+        return ""
+    place = ", ".join(
+        f"{each} = {x}" for each, x in terms.named(old).items() if terms.capacities[each]
+    )
+    if not tau:
+        return f"at {place} its {name} is {new[n]:.4g}, where {symbol} is {source:.4g} and not 0"
+    derivative = "∂t u" if name == "u" else f"τ∂t {name}"
+    return f"at {place} its {derivative} is {change:.4g}, where {symbol} is {source:.4g}"
+
+
+def _step(d: Discretisation, solver: StageSolver, y: np.ndarray, k: float) -> np.ndarray | None:
+    """The species' means after a step from these constants; None if it is not solved."""
     d.step.k.assign(k)
-    start = np.zeros_like(d.get())
-    start[d.parts["u"]], start[d.parts["v"]] = u, v
-    d.set(start)
+    d.set(d.constant(dict(zip(d.species, y, strict=True))))
     set_further_fields(d)
     start = d.get()
     d.set(start, old=True)
     d.set_older(start)
-    if solver.solve(k, start, start) is None:
+    if (new := solver.solve(k, start, start)) is None:
         return None
-    return d.u.mean(d.u.now.values), d.v.mean(d.v.now.values)
+    return np.array([d.unknowns[name].mean(new[d.parts[name]]) for name in d.species])
 
 
-def _size_of_reaction(model: Family, u: float, v: float) -> float:
-    """How large the terms of g are, which may cancel."""
-    g = model.reaction(u, v)
-    return abs(g) + abs(model.reaction(2 * u, v) - g) + abs(model.reaction(u, 2 * v) - g)
+def _sizes_of_sources(terms: Linearised, y: np.ndarray) -> np.ndarray:
+    """How large their terms are, which may cancel."""
+    here, doubled = terms.source(y), terms.source(y[:, None] * (1 + np.eye(len(y))))
+    return np.abs(here) + np.abs(doubled - here[:, None]).sum(axis=1)
 
 
-def _fastest_rate(model: Family, u: float, v: float) -> float:
-    """Of the model's terms without a derivative, and of diffusion across the unit box."""
-    of_u = (abs(model.growth(u, v)) + abs(model.growth(2 * u, 2 * v))) / u
-    of_v = _size_of_reaction(model, u, v) / (model.tau * v) if model.tau else 0.0
-    return float(np.max([of_u, of_v, model.d_u]))
+def _fastest_rate(terms: Linearised, y: np.ndarray) -> float:
+    """Of the sources, and of the diffusion of u across the unit box."""
+    u, capacities = terms.names.index("u"), np.array(list(terms.capacities.values()))
+    rates = (_sizes_of_sources(terms, y) / (capacities * y))[capacities > 0]
+    return float(np.max([*rates, terms.diffusivities(y)[u, u]]))

@@ -8,7 +8,6 @@ import math
 import numpy as np
 
 from chemorepel.discrete.discretisation import Discretisation
-from chemorepel.models.family import FIELDS
 from chemorepel.stepping.error import LEAST_SIZE_WITH_FORMULA
 from chemorepel.stepping.norms import Norm
 
@@ -21,9 +20,9 @@ class Disturbance:
 
     def __init__(self, d: Discretisation, initial: np.ndarray) -> None:
         self._d, self._initial = d, initial
-        sizes = [Norm(d, name).largest(initial[None, d.parts[name]]) for name in FIELDS]
+        sizes = [Norm(d, name).largest(initial[None, d.parts[name]]) for name in d.species]
         self._is_flat = all(each.flat for each in sizes)
-        self._lost = {name: LOST * each.whole for name, each in zip(FIELDS, sizes, strict=True)}
+        self._lost = {name: LOST * each.whole for name, each in zip(d.species, sizes, strict=True)}
         self._random = np.random.default_rng(0 if self._is_flat else d.ranks.comm.rank)
 
     def __call__(self, state: np.ndarray) -> np.ndarray:

@@ -14,7 +14,6 @@ import pandas as pd
 from chemorepel import __version__
 from chemorepel.analysis.fields import Snapshots
 from chemorepel.meshes.domains import Refined
-from chemorepel.models.linearised import may_be_unstable
 from chemorepel.runs import checkpoints, consistency, resuming, time_error
 from chemorepel.runs.history import History, Row
 from chemorepel.runs.integration import UnsolvedError
@@ -119,7 +118,7 @@ class Execution:
         self.at, self.failure = past.at if past else simulation.start, ""
         self.history = past.history if past else History()
         self.trace = Trace(d, self._times.t_end)
-        self._traces = self._times.time_tol or (self._is_a_round and may_be_unstable(d.model))
+        self._traces = self._times.time_tol or (self._is_a_round and not d.model.is_stable)
         self._album = Album(d, past.snapshots if past else {})
         self.warn("; ".join(filter(None, [*parameters.notes, d.warning])))
         self.warn(consistency.misfit(parameters))
@@ -348,7 +347,7 @@ class Execution:
         if p.reference != "none":
             from chemorepel.truth.reference import compare  # SciPy's FFT is slow to import
 
-            found = compare(self._d, p.domain, (p.u0, p.v0), t, arrays["points"], p.references)
+            found = compare(self._d, p.domain, p.data, t, arrays["points"], p.references)
             history.loc[step, list(found.errors)] = list(found.errors.values())
             self._facts |= found.facts
             arrays |= found.arrays

@@ -12,7 +12,6 @@ from chemorepel.discrete.forms import holds
 from chemorepel.discrete.initial import set_further_fields
 from chemorepel.legacy.schemes import require_newer_terms
 from chemorepel.loading import statement
-from chemorepel.models.linearised import may_be_unstable
 from chemorepel.problem.options import MAX_STEPS
 from chemorepel.runs.parameters import Parameters
 from chemorepel.runtime.errors import InputError
@@ -225,12 +224,12 @@ class Integrator:
     def _set_up_solvers(self, sources: Sources | None, most_stages: int) -> None:
         d, p, euler = self._d, self._parameters, self.tableau.is_euler
         lag = 1 - statement.source_time_of(p.scheme) if euler else 0.0
-        self._kinetics = None if p.model.has_energy else Kinetics(d)
+        self._kinetics = Kinetics(d) if p.model.formulas() else None
         self._pose = Posing(d, self._equations, sources, lag, self._kinetics)
         self._solver = StageSolver(
             self._equations, d.ranks, p.solver, p.tol, not p.times.time_tol, most_stages
         )
-        self._settle_signal = self._solver_of(algebraic_fields.fields_of_signal(d, self._equations))
+        self._settle_signal = self._solver_of(algebraic_fields.elliptic_fields(d, self._equations))
         self._settle = self._settle_signal
         if not self.tableau.ends_at_last_stage:  # which leaves every static field extrapolated
             self._settle = self._solver_of(algebraic_fields.static_fields(d, self._equations))
@@ -247,22 +246,26 @@ class Integrator:
         first = self._stepper.limited(TimeStep(0.0, [], data))
         if first is None:
             raise InputError("u has a negative mass at step 0, so no u ≥ 0 is near; drop limiter")
-        d.set(first.end)
+        state = first.end.copy()
         if self._settle_signal:
-            level = algebraic_fields.level_of_signal(d.model, d.u.mean(d.u.now.values))
-            d.v.now.set(np.full_like(d.v.now.values, level))
+            levels = algebraic_fields.constant_state(d, state)
+            for name, tau in d.model.capacities().items():
+                if not tau:
+                    state[d.parts[name]] = levels[name]
+        d.set(state)
         set_further_fields(d)
         if self._settle_signal:
             state = d.get()
             self._pose(0.0, self._parameters.times.k, state)
             constant = state.copy()
-            constant[d.parts["u"]] = d.u.mean(d.u.now.values)
+            for name, level in levels.items():
+                constant[d.parts[name]] = level
             if self._settle_signal(0.0, state, constant) is None:
                 raise InputError(
                     "with tau = 0, the equation of v has no solution that could be found at step "
                     "0; it needs ∂g/∂v < 0"
                 )
-            algebraic_fields.require_falling_reaction(d)
+            algebraic_fields.require_falling_sources(d, d.get())
             set_further_fields(d)
         return replace(first, end=d.get())
 
@@ -273,6 +276,6 @@ class Integrator:
         forecast = Forecast(d, exact, times.k) if exact else None
         error = LocalError(d, self.tableau, times.time_tol, initial, forecast, self._kinetics)
         instability = None
-        if may_be_unstable(d.model):
+        if not d.model.is_stable:
             instability = Instability(d, self._equations, self._pose, self._kinetics, initial)
         return Adaptive(times, error, instability)

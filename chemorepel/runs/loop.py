@@ -111,12 +111,12 @@ class Simulation:
                 f"the equations of step {at.step + 1} are singular to working precision; {advice}"
             )
 
-    def restart(self, u0: Data, v0: Data, times: Times) -> None:
+    def restart(self, data: dict[str, Data], times: Times) -> None:
         """Become the run with these data and fixed steps, on the same mesh and with the same forms.
 
         The history is then that of a new `Simulation`, which takes far longer to set up.
         """
-        self.parameters = replace(self.parameters, u0=u0, v0=v0, times=times)
+        self.parameters = replace(self.parameters, data=data, times=times)
         for variable in self.d.variables():
             variable.set(np.zeros_like(variable.values))
         self.integrator.restart(self.parameters)
@@ -126,7 +126,7 @@ class Simulation:
     def _set_data(self) -> None:
         d, p = self.d, self.parameters
         d.step.k.assign(p.times.k)
-        set_initial_values(d, p.u0, p.v0, p.init)
+        set_initial_values(d, p.data, p.init)
 
     def _begin(self, data: np.ndarray) -> None:
         """Put the run at step 0. All that is made here depends on the data or on the steps."""
@@ -182,6 +182,7 @@ class Simulation:
             "volume": d.u.volume,
             "m0": self._diagnostics.norms.m0,
             "model": d.model.record(),
+            "species": {name: list(bounds) for name, bounds in d.model.species.items()},
             "poincare": self._poincare,
             "theorems": self._theorems,
             **self._diagnostics.ledger.facts(),

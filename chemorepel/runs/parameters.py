@@ -1,6 +1,7 @@
 """A run's parameters: case, scheme and options merged, and checked before anything is built."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,11 @@ from chemorepel.loading import lookup
 from chemorepel.loading.mistakes import blaming
 from chemorepel.loading.statement import fields_of, needs_of, orders_of, source_time_of, variant_of
 from chemorepel.meshes import array_data, domains
+from chemorepel.models.base import Model
 from chemorepel.models.family import Family
 from chemorepel.problem import cases, data, options, times
 from chemorepel.problem.arrays import Array
+from chemorepel.problem.data import Data
 from chemorepel.problem.expressions import Expression, parse
 from chemorepel.problem.functions import PythonFunction
 from chemorepel.problem.options import Options
@@ -38,7 +41,6 @@ _STRATEGY: dict[str, Any] = {
     "linear_solver": "auto",
 }
 _DOMAIN_KEYS = {"box", "origin", "cells", "h", "diagonal", "mesh", "refine"}
-_LARGEST_PRODUCTION = 1e100  # so that its square, and the energy's terms, stay finite
 # Bytes of memory, fitted to the benchmark's runs. An entry is one of a cell's matrix.
 _BYTES = {"start": 3e8, "cell": 900, "entry": 60, "snapshot value": 16, "step": 600}
 
@@ -48,12 +50,11 @@ class Parameters:
     """All that defines a run. The attributes are named as the options are."""
 
     scheme: Scheme
-    model: Family
+    model: Model
     case: str
     domain: domains.Domain
-    u0: data.Data
-    v0: data.Data
-    exact: dict[str, Expression]  # of u and v; empty for a run without sources
+    data: dict[str, Data]  # of each species
+    exact: dict[str, Expression]  # of each species; empty for a run without sources
     times: times.Times
     integrator: str
     limiter: str
@@ -90,14 +91,10 @@ class Parameters:
     def notes(self) -> tuple[str, ...]:
         """What the run is to warn of."""
         notes = [*self.replaced_defaults, *getattr(self.domain, "notes", ())]
-        for key, given in (("u0", self.u0), ("v0", self.v0)):
+        for name, given in self.data.items():
             if isinstance(given, PythonFunction) and given.note:
-                notes.append(f"{key}: {given.note}")
-        if self.model.g and (self.model.alpha, self.model.beta, self.model.power) != (1, 1, 2):
-            notes.append(
-                "reaction is all of g, so alpha, beta and power do not enter the equations"
-            )
-        return tuple(notes)
+                notes.append(f"{name}0: {given.note}")
+        return (*notes, *self.model.notes())
 
     def record(self) -> dict[str, Any]:
         """Every parameter as it is used, in plain values."""
@@ -105,7 +102,8 @@ class Parameters:
 
     def qualified_record(self) -> dict[str, Any]:
         """The same, with each option that is the scheme's alone as ``scheme.NAME``."""
-        formulas = {"u0": self.u0, "v0": self.v0} | {f"exact_{n}": e for n, e in self.exact.items()}
+        formulas = {f"{name}0": given for name, given in self.data.items()}
+        formulas |= {f"exact_{name}": formula for name, formula in self.exact.items()}
         record = {
             "scheme": self.scheme.name,
             "variant": self.variant,
@@ -175,24 +173,26 @@ def resolve(scheme: str | Path | type[Scheme], case: str | Path, given: Options)
     kept = {key: value for key, value in defaults.items() if _yields(key, kind)}
     merged = kept | options.overlay(defaults, given)
     own, merged = _split(merged, kind)
-    if (mesh := _mesh_of_data(given, own)) is not None:
+    model = Family.of(merged)
+    keys = {species: f"{species}0" for species in model.species}
+    if (mesh := _mesh_of_data(given, own, keys.values())) is not None:
         merged = {key: merged[key] for key in merged.keys() - _DOMAIN_KEYS} | {"mesh": mesh}
-    exact = _exact_solution(merged)
-    merged = {f"{field}0": formula for field, formula in exact.items()} | merged
-    if merged.get("tau") == 0:  # then v follows from u, and v₀ is not used
-        merged["v0"] = exact.get("v", parse("0"))
-    for key in ("u0", "v0", "k"):
+    exact = _exact_solution(merged, model)
+    merged = {keys[species]: formula for species, formula in exact.items()} | merged
+    for species, tau in model.capacities().items():
+        if not tau:  # then it follows from the others, and its data are not used
+            merged[keys[species]] = exact.get(species, parse("0"))
+    for key in (*keys.values(), "k"):
         if key not in merged:
             raise InputError(f"{key} is missing; give it in case {name} or as an option")
     instance = _instance(kind, own)
     domain = domains.from_options(merged)
     parameters = Parameters(
         scheme=instance,
-        model=Family.of(merged),
+        model=model,
         case=name,
         domain=domain,
-        u0=_on_domain("u0", merged["u0"], domain),
-        v0=_on_domain("v0", merged["v0"], domain),
+        data={species: _on_domain(key, merged[key], domain) for species, key in keys.items()},
         exact=exact,
         times=times.from_options(merged, domain.record().get("h")),
         reference=merged.get("reference", "none"),
@@ -220,11 +220,11 @@ def _check_applicable(given: Options, kind: type[Scheme]) -> None:
             raise InputError(f"scheme {kind.name} has no option {key}; drop it, or use {owners[0]}")
 
 
-def _mesh_of_data(given: Options, own: Options) -> Mesh | None:
+def _mesh_of_data(given: Options, own: Options, keys: Iterable[str]) -> Mesh | None:
     """The mesh that Firedrake data bring, unless a domain is given. `own` is the scheme's."""
     if _DOMAIN_KEYS & (given.keys() - own.keys()):
         return None
-    meshes = [data.mesh_of(given[key]) for key in ("u0", "v0") if data.is_ufl(given.get(key))]
+    meshes = [data.mesh_of(given[key]) for key in keys if data.is_ufl(given.get(key))]
     return meshes[0] if meshes else None
 
 
@@ -246,10 +246,11 @@ def _split(merged: Options, kind: type[Scheme]) -> tuple[Options, Options]:
     return yielded | shared, of_run
 
 
-def _exact_solution(merged: Options) -> dict[str, Expression]:
-    exact = {field: merged[f"exact_{field}"] for field in "uv" if f"exact_{field}" in merged}
-    if len(exact) == 1:
-        raise InputError("exact_u and exact_v go together; give both")
+def _exact_solution(merged: Options, model: Model) -> dict[str, Expression]:
+    keys = {name: f"exact_{name}" for name in model.species}
+    exact = {name: merged[key] for name, key in keys.items() if key in merged}
+    if 0 < len(exact) < len(keys):
+        raise InputError(f"{' and '.join(keys.values())} go together; give each")
     return exact
 
 
@@ -281,11 +282,7 @@ def _check_model(parameters: Parameters) -> None:
     def unmet(scheme: Scheme) -> list[str]:
         return [need.statement for need in needs_of(scheme, parameters.model) if not need.holds]
 
-    model = parameters.model
-    if model.tau == 0 and not ("v" in model.g.variables if model.g else model.alpha):
-        raise InputError(
-            "with tau = 0 the signal needs ∂g/∂v < 0; raise alpha, or put v in reaction"
-        )
+    parameters.model.require_solvable()
     if needs := unmet(parameters.scheme):
         others = [name for name, kind in BUILT_IN.items() if not unmet(kind())]
         raise InputError(
@@ -304,9 +301,9 @@ def _unmet_need_of_reference(p: Parameters) -> str | None:
         return "a box, not a mesh"
     if p.exact:
         return "a run without sources; an exact solution gives the errors already"
-    if any(term and term.jumps for term in (p.model.f, p.model.g)):
+    if not isinstance(p.model, Family) or p.model.jumps:
         return "growth and reaction without comparisons or sign"
-    for given in (p.u0, p.v0) if p.model.tau else (p.u0,):
+    for given in (p.data[name] for name, tau in p.model.capacities().items() if tau):
         if data.is_ufl(given):
             return "data as formulas, arrays or Python functions"
         if isinstance(given, Expression) and given.jumps:
@@ -326,7 +323,7 @@ def _check_space_tol(p: Parameters) -> None:
         )
     if isinstance(p.domain, domains.FiredrakeMesh) and p.domain.is_periodic:
         raise InputError("space_tol cannot refine a periodic mesh; drop it, or use another mesh")
-    if any(isinstance(given, PythonFunction) and given.random for given in (p.u0, p.v0)):
+    if any(isinstance(given, PythonFunction) and given.random for given in p.data.values()):
         raise InputError(
             "space_tol needs data that are the same at each call; for random ones use noise or an "
             "array"
@@ -345,7 +342,7 @@ def _check_size(parameters: Parameters) -> None:
 def _check_data(p: Parameters) -> None:
     """A first look at the data. They are checked again wherever the mesh takes their values."""
     dimension, points = p.domain.dimension, p.domain.samples()
-    for field, initial in (("u", p.u0), ("v", p.v0)):
+    for field, initial in p.data.items():
         exact = p.exact.get(field)
         with about(f"exact_{field}"):
             _check_variables(exact, dimension, also="t")
@@ -360,8 +357,7 @@ def _check_data(p: Parameters) -> None:
                 _check_variables(initial, dimension)
             values = _first_values(initial, points)
             largest = (initial.values if isinstance(initial, array_data.GridData) else values).max()
-            if field == "u" and largest > _LARGEST_PRODUCTION ** (1 / p.model.power):
-                raise InputError("its production is over 1e100; lower it, or the power")
+            p.model.require_size(field, largest)
             if exact and not np.allclose(values, data.values(exact, points), 1e-9, 1e-12 * largest):
                 raise InputError(f"it differs from exact_{field} at t = 0; drop or correct it")
 

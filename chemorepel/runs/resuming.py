@@ -25,7 +25,6 @@ from chemorepel.stepping.stepper import Position
 # A run may be extended, and its input files moved. They count by what they hold.
 _MAY_CHANGE = {"steps", "t_end", "snapshots", "case", "mesh", "scheme_file", "reference"}
 _MAY_CHANGE |= {"k_formula"}  # k itself is compared
-_GIVEN = ("u", "v")  # the fields whose initial values are data; those of any other are derived
 _SAME_TIME = 1e-12  # relative
 # On other ranks, initial values differ by round-off. These shares of a field's variation and size
 # allow for it. A derived field may hold a gradient of round-off, so all fields' size counts for it.
@@ -50,7 +49,9 @@ def compare_parameters(saved: Saved, parameters: Parameters) -> None:
     before = saved.parameters
     now = json.loads(json.dumps(parameters.record(), default=repr))
     # What the state holds of its data and forms is compared in place of their texts.
-    skipped = _MAY_CHANGE | {f"{name}0" for name in _GIVEN if saved.initial(name) is not None}
+    skipped = _MAY_CHANGE | {
+        f"{name}0" for name in parameters.data if saved.initial(name) is not None
+    }
     if saved.forms or lookup.has_checksum(type(parameters.scheme), before.get("scheme_sha256")):
         skipped.add("scheme_sha256")
     skipped |= states.renamed_keys(before, now)
@@ -133,7 +134,7 @@ def _snapshots(saved: Saved, d: Discretisation) -> Snapshots:
     rows = nodes.matching(saved.taken["points"], VertexValues(d).points)
     if rows is None:
         raise StateError(saved.path, _OTHER_NODES)
-    taken = {"t": saved.taken["t"]} | {name: saved.taken[name][:, rows] for name in _GIVEN}
+    taken = {"t": saved.taken["t"]} | {name: saved.taken[name][:, rows] for name in d.species}
     if on_cells := [name for name in saved.taken if name.endswith("_cells")]:
         vertices = VertexValues(d)
         stored = _corners(saved.taken["points"], saved.taken["cells"])
@@ -185,7 +186,7 @@ def _initial_difference(saved: Saved, simulation: Simulation, of_variation: floa
     gaps = np.abs(state - _initial_state(saved, d))
     for name, part in d.parts.items():
         allowed = _allowance(np.asarray(saved.initial(name)), of_variation)
-        if name not in _GIVEN:
+        if name not in d.species:
             allowed += _OF_ALL_SIZES * d.ranks.max(np.abs(state))
         gap = d.ranks.max(gaps[part])
         if not gap <= allowed:
@@ -198,7 +199,7 @@ def _only_quadrature_differs(saved: Saved, simulation: Simulation) -> bool:
     d, parameters = simulation.d, simulation.parameters
     if saved.ranks == d.ranks.comm.size or _initial_difference(saved, simulation, _OF_QUADRATURE):
         return False
-    for name, given in (("u", parameters.u0), ("v", parameters.v0)):
+    for name, given in parameters.data.items():
         own, before = _own_rows(saved, d, name), saved.samples(name)
         gap = d.ranks.max(np.abs(nodes.samples(given, d.unknowns[name].space) - before[own]))
         if not gap <= _allowance(before):  # data without samples must project to the same values

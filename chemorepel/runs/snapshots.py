@@ -1,4 +1,4 @@
-"""u and v at the vertices, at chosen steps, for figures and studies."""
+"""The species at the vertices, at chosen steps, for figures and studies."""
 
 from functools import cached_property
 
@@ -12,7 +12,6 @@ from chemorepel.runtime import internals
 from chemorepel.runtime.aliases import Function
 from chemorepel.runtime.backend import fd
 
-_SHOWN = ("u", "v")
 _DIGITS = 10  # to which two copies of a vertex agree
 
 
@@ -46,7 +45,7 @@ class VertexValues:
         """
         kept, _ = self._merging
         result = {}
-        for name in _SHOWN:
+        for name in self._d.species:
             unknown = self._d.unknowns[name]
             values = unknown.now.values
             if not unknown.field.continuous:
@@ -91,7 +90,7 @@ class Album:
     """A run's snapshots so far, beginning with the `earlier` ones of a state that it resumes."""
 
     def __init__(self, d: Discretisation, earlier: Snapshots) -> None:
-        self._vertices = VertexValues(d)
+        self._vertices, self._species = VertexValues(d), d.species
         self._taken = {
             float(t): {name: earlier[name][n] for name in earlier.keys() - {"t"}}
             for n, t in enumerate(earlier.get("t", ()))
@@ -108,7 +107,7 @@ class Album:
         """The content of fields.npz."""
         points = self._vertices.points
         arrays = {"points": points, "cells": self._vertices.cells, "t": np.array(list(self._taken))}
-        arrays |= {name: np.empty((0, len(points))) for name in _SHOWN}
+        arrays |= {name: np.empty((0, len(points))) for name in self._species}
         for name in next(iter(self._taken.values()), ()):
             arrays[name] = np.array([fields[name] for fields in self._taken.values()])
         return arrays

@@ -11,8 +11,6 @@ import numpy as np
 import pandas as pd
 
 from chemorepel.discrete.discretisation import Discretisation
-from chemorepel.models.family import FIELDS
-from chemorepel.models.linearised import may_be_unstable
 from chemorepel.runs.disturbance import LOST, Disturbance
 from chemorepel.runs.loop import Simulation
 from chemorepel.runs.parameters import SOLVER_NOISE
@@ -39,26 +37,26 @@ def assess(simulation: Simulation, history: pd.DataFrame, trace: Trace) -> TimeE
     limited = "projected" in history and history["projected"].iloc[1:].any()
     order = 1 if limited else TABLEAUX[p.integrator].order
     expected = p.times.time_tol ** (order / 2)
-    if not may_be_unstable(p.model) and _added_up(simulation, history) <= _MOST_ADDED_UP * expected:
+    if p.model.is_stable and _added_up(simulation, history) <= _MOST_ADDED_UP * expected:
         return TimeError({})
     if not trace.is_whole:
         trace = Trace.of(d, times, simulation.integrator.replay(times))
     second, doubt = _second_solution(simulation, times, trace, expected)
     if second is None:
-        warning = f"the error in time is not established, since {doubt}; {_remedy(history)}"
+        warning = f"the error in time is not established, since {doubt}; {_remedy(d, history)}"
         return TimeError({"time": {"expected": expected, "estimate": None}}, warning)
     distance = _distance(d, trace, second, SOLVER_NOISE * p.tol / expected)
     estimate, warning = float(distance / (1 - 2.0**-order)), ""
     if not estimate <= _MOST_OVER_EXPECTED * expected:
         warning = (
             f"the errors of the steps have added up or grown to about {estimate:.2g}, where "
-            f"time_tol = {p.times.time_tol:g} mostly leaves {expected:.2g}; {_remedy(history)}"
+            f"time_tol = {p.times.time_tol:g} mostly leaves {expected:.2g}; {_remedy(d, history)}"
         )
     return TimeError({"time": {"expected": expected, "estimate": estimate}}, warning)
 
 
-def _remedy(history: pd.DataFrame) -> str:
-    for name in FIELDS:
+def _remedy(d: Discretisation, history: pd.DataFrame) -> str:
+    for name in d.species:
         sizes = history[[f"min_{name}", f"max_{name}"]].abs().max(axis=1)
         if sizes.min() < LOST * sizes.iloc[0]:
             return f"{name} falls under {LOST:.0e} of its first size, where no step follows it"
@@ -71,7 +69,7 @@ def _added_up(simulation: Simulation, history: pd.DataFrame) -> float:
     assert p.times.time_tol is not None
     tableau = TABLEAUX[p.integrator]
     local = tableau.error_constant * math.sqrt(2 * p.times.time_tol) ** (tableau.order + 1)
-    ranges = [history[f"max_{name}"] - history[f"min_{name}"] for name in FIELDS]
+    ranges = [history[f"max_{name}"] - history[f"min_{name}"] for name in p.model.species]
     left = max(each.iloc[-1] / each.max() if each.max() else 0.0 for each in ranges)
     return (len(history) - 1) * local * left
 
@@ -89,7 +87,7 @@ def _second_solution(
     ):
         if step in frames:
             frame, allowed = frames[step]
-            gaps = [d.ranks.max(np.abs(state[d.parts[n]] - frame.values[n])) for n in FIELDS]
+            gaps = [d.ranks.max(np.abs(state[d.parts[n]] - frame.values[n])) for n in d.species]
             if not (gaps <= allowed).all():
                 return None, f"steps of half the length lead elsewhere by t = {frame.t:.4g}"
     if step + 1 < len(halves):
@@ -103,7 +101,7 @@ def _distance(d: Discretisation, trace: Trace, second: np.ndarray, noise: float)
     That of u is relative to its last size, if that is less. `noise` is the least relative scale.
     """
     distances = []
-    for name in FIELDS:
+    for name in d.species:
         norm, rows = Norm(d, name), np.array([frame.values[name] for frame in trace.frames])
         sizes, last = norm.largest(rows), norm.largest(rows[-1:])
         scale = math.hypot(sizes.variation, norm.largest(rows - rows[-1]).mean)

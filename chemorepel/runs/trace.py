@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from chemorepel.discrete.discretisation import Discretisation
-from chemorepel.models.family import FIELDS
 
 _CLOSE = 0.15  # of a field's range from then on
 _FADED = 1e-2  # of its whole range: the least that the range from then on counts as
@@ -21,7 +20,7 @@ _LEAST_FRAMES, _MOST_FRAMES = 16, 48
 
 
 class Frame(NamedTuple):
-    """The nodal values of u and v at a step, and each field's least and greatest."""
+    """The nodal values of the species at a step, and each one's least and greatest."""
 
     step: int
     t: float
@@ -30,14 +29,14 @@ class Frame(NamedTuple):
 
 
 class Trace:
-    """Frames of a run: evenly in time, and wherever u or v moves. The last step is always one."""
+    """Frames of a run: evenly in time, and wherever a species moves. The last step is one."""
 
     def __init__(self, d: Discretisation, t_end: float) -> None:
         self._d, self._t_end = d, t_end
         self._kept: list[Frame] = []
         self._occasions = 0  # for a frame
         self._stride = 1  # of those that are kept
-        self._ranges = np.zeros(len(FIELDS))  # the largest so far
+        self._ranges = np.zeros(len(d.species))  # the largest so far
 
     @classmethod
     def of(cls, d: Discretisation, times: np.ndarray, states: Iterable[np.ndarray]) -> "Trace":
@@ -59,7 +58,7 @@ class Trace:
     def watch(self, step: int, t: float, state: np.ndarray) -> None:
         """Take the state of the next step in."""
         ranks = self._d.ranks
-        values = {name: state[self._d.parts[name]] for name in FIELDS}
+        values = {name: state[self._d.parts[name]] for name in self._d.species}
         bounds = np.array([(ranks.min(each), ranks.max(each)) for each in values.values()])
         self._latest = frame = Frame(step, t, values, bounds)
         if self._kept and not self._has_moved(frame):
@@ -73,7 +72,7 @@ class Trace:
             self._stride *= 2
 
     def with_allowed_gaps(self, tolerance: float) -> list[tuple[Frame, np.ndarray]]:
-        """Each frame, with how far another solution's u and v may be from it at any point.
+        """Each frame, with how far another solution's species may be from it at any point.
 
         A gap within this relative `tolerance` is allowed even once the field has come to rest.
         """
@@ -88,7 +87,9 @@ class Trace:
         last = self._last_occasion
         if frame.t >= last.t + self._t_end / _LEAST_FRAMES:
             return True
-        changes = [self._d.ranks.max(np.abs(frame.values[n] - last.values[n])) for n in FIELDS]
+        changes = [
+            self._d.ranks.max(np.abs(frame.values[n] - last.values[n])) for n in self._d.species
+        ]
         first = self._kept[0].bounds
         whole = np.maximum(frame.bounds, first)[:, 1] - np.minimum(frame.bounds, first)[:, 0]
         self._ranges = np.maximum(self._ranges, whole)

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from ufl import Form
@@ -100,7 +100,7 @@ class Step:
     edges: list[Edge]
     old: Callable[..., Expr]
     constant: Callable[[float], Expr]
-    model: Family
+    model: Any
     _fields: Mapping[str, tuple[Expr, Expr]]  # each unknown, with its test function
 
     def __getitem__(self, name: str) -> Expr:
@@ -159,7 +159,7 @@ class Hypotheses:
     m_matrix: Hypothesis
     u0_nonnegative: Hypothesis
     v0_nonnegative: Hypothesis
-    model: Family = PAPER
+    model: Any = PAPER
 
 
 class Scheme(ABC):

@@ -6,8 +6,8 @@ import numpy as np
 import ufl
 
 from chemorepel.discrete.discretisation import Discretisation
-from chemorepel.models.family import Family
-from chemorepel.models.linearised import Linearised
+from chemorepel.models.linearised import linearised
+from chemorepel.problem.expressions import Expression
 from chemorepel.runtime.aliases import Form
 from chemorepel.runtime.errors import InputError
 from chemorepel.solvers.equations import Equation
@@ -19,21 +19,21 @@ _MOST_STAGES = 100  # of a continuation
 
 
 def static_fields(d: Discretisation, equations: list[Equation]) -> list[str]:
-    """v if τ = 0, and each further field whose equation holds no old value."""
+    """Each species with τ = 0, and each further field whose equation holds no old value."""
     olds = d.old_variables()
     return [
         name
         for (name, unknown), equation in zip(d.unknowns.items(), equations, strict=True)
-        if (name == "v" and d.model.tau == 0)
+        if d.model.capacities().get(name) == 0
         or not (unknown.truth or any(old.occurs_in(equation.form) for old in olds))
     ]
 
 
-def fields_of_signal(d: Discretisation, equations: list[Equation]) -> list[str]:
-    """For τ = 0: v, and the static fields that its equation needs, directly or through others."""
+def elliptic_fields(d: Discretisation, equations: list[Equation]) -> list[str]:
+    """The species with τ = 0, and the static fields that they need, directly or through others."""
     forms = {name: equation.form for name, equation in zip(d.unknowns, equations, strict=True)}
     static = static_fields(d, equations)
-    needed = ["v"] if "v" in static else []
+    needed = [name for name in static if name in d.species]
     for name in needed:  # which grows as it is gone through
         read = (each for each in static if d.unknowns[each].now.occurs_in(forms[name]))
         needed += [each for each in read if each not in needed]
@@ -115,26 +115,39 @@ def _timeless(d: Discretisation, form: Form) -> Form:
     return ufl.replace(form, present) if present else form
 
 
-def level_of_signal(model: Family, m0: float) -> float:
-    """The constant v ≥ 0 with g(m₀,v) = 0, from which an elliptic signal is sought; or else 1."""
+def constant_state(d: Discretisation, state: np.ndarray) -> dict[str, float]:
+    """The means of the species; but for one with τ = 0, a level at which its source vanishes.
+
+    That is the least such level ≥ 0, or else 1. The elliptic equation is solved from there.
+    """
+    terms = linearised(d.model)
+    means = {name: d.unknowns[name].mean(state[d.parts[name]]) for name in d.species}
+    for name in (name for name, tau in terms.capacities.items() if not tau):
+        means[name] = _first_root(terms.sources[name], name, means)
+    return means
+
+
+@np.errstate(all="ignore")
+def _first_root(source: Expression, name: str, others: dict[str, float]) -> float:
+    fixed = {other: np.float64(value) for other, value in others.items()}
     levels = np.concatenate([[0.0], np.geomspace(1e-100, 1e100, 2001)])
     for _ in range(2):  # the second time between two of the first levels
-        with np.errstate(all="ignore"):
-            beyond = np.flatnonzero(model.reaction(np.float64(m0), levels) <= 0)
+        beyond = np.flatnonzero(source.at(**fixed | {name: levels}) + 0 * levels <= 0)
         if not len(beyond):
             return 1.0
         levels = np.linspace(levels[max(beyond[0] - 1, 0)], levels[beyond[0]], len(levels))
     return float(levels[-1])
 
 
-def require_falling_reaction(d: Discretisation) -> None:
-    """For τ = 0, refuse a g that does not fall with v over the fields' present ranges."""
-    u, v = (
-        np.linspace(d.ranks.min(field.now.values), d.ranks.max(field.now.values), _SAMPLES)
-        for field in (d.u, d.v)
-    )
-    if (Linearised(d.model).slopes(*np.meshgrid(np.maximum(u, 0), v)).g_v > 0).any():
-        raise InputError(
-            "with tau = 0 the signal needs ∂g/∂v < 0, or it may have several solutions or none; "
-            "change reaction, or raise tau"
-        )
+def require_falling_sources(d: Discretisation, state: np.ndarray) -> None:
+    """Refuse a species with τ = 0 whose source rises with it, within the ranges of this state."""
+    terms = linearised(d.model)
+    ranges = [np.linspace(d.ranks.min(x), d.ranks.max(x), _SAMPLES) for x in d.of_species(state)]
+    ranges[d.species.index("u")].clip(0, out=ranges[d.species.index("u")])
+    slopes = terms.slopes(np.array(np.meshgrid(*ranges)))
+    for n, (name, tau) in enumerate(terms.capacities.items()):
+        if not tau and (slopes[n, n] > 0).any():
+            raise InputError(
+                f"with tau = 0 the signal needs ∂g/∂{name} < 0, or it may have several solutions "
+                f"or none; change {d.model.formulas()[name]}, or raise tau"
+            )

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from chemorepel.discrete.discretisation import Discretisation
+from chemorepel.models.linearised import linearised
 from chemorepel.stepping.forecast import Forecast, Outlook
 from chemorepel.stepping.kinetics import Kinetics
 from chemorepel.stepping.norms import Norm, Sizes
@@ -37,15 +38,19 @@ class LocalError:
         forecast: Forecast | None,
         kinetics: Kinetics | None,
     ) -> None:
-        self._model = model = d.model
+        self._linearised = terms = linearised(d.model)
         self._tol = tol
         self._forecast, self._kinetics = forecast, kinetics
-        self._norms = {name: Norm(d, name) for name in "uv"}
+        self._norms = {name: Norm(d, name) for name in d.species}
         self._initial = self._sizes(initial)
-        u, v = (np.float64(self._initial[name].mean) for name in "uv")
-        with np.errstate(all="ignore"):
-            of_v = model.reaction(u, v) / model.tau if model.tau else 0.0
-            self._first_speeds = {"u": abs(model.growth(u, v)), "v": abs(of_v)}
+        sources = terms.named(terms.source(np.array([x.mean for x in self._initial.values()])))
+        moving = {name: tau for name, tau in terms.capacities.items() if tau}
+        self._elliptic = [name for name in d.species if name not in moving]
+        self._first_speeds = dict.fromkeys(self._elliptic, 0.0)
+        self._first_speeds |= {name: abs(sources[name] / tau) for name, tau in moving.items()}
+        self._relaxation = None  # the rate at which the means settle, if the model has one
+        if not (kinetics or self._elliptic):
+            self._relaxation = max(terms.decays[name] / tau for name, tau in moving.items())
         self._most_slack = 1.0 if forecast or kinetics else _overestimate(tableau, tol)
 
     def ratio(
@@ -60,8 +65,8 @@ class LocalError:
             norm = self._norms[self._kinetics.finer]
             for name, missed in self._kinetics.errors(start, move.end, move.k).items():
                 errors[name] = errors[name].joined(norm.largest(missed[None]))
-        if self._model.tau == 0:  # v follows from u, and its noise does not shrink with the step
-            errors["v"] = Sizes()
+        for name in self._elliptic:  # it follows the others, and its noise does not shrink with k
+            errors[name] = Sizes()
         changes = self._sizes(move.end - start)
         sizes = self._sizes(start, move.end)
         outlooks = dict.fromkeys(sizes, Outlook())
@@ -85,7 +90,7 @@ class LocalError:
         return float(np.max(ratios))
 
     def stays_flat(self, state: np.ndarray) -> bool:
-        """Whether u and v are constant but for round-off, as they were at the start."""
+        """Whether the species are constant but for round-off, as they were at the start."""
         sizes = [*self._initial.values(), *self._sizes(state).values()]
         return all(size.flat for size in sizes)
 
@@ -106,29 +111,32 @@ class LocalError:
     def _distance(self, speed: float, size: float, t: float) -> float:
         """How far from rest a mean is at time t; at most the field's size.
 
-        It relaxes at the rate α/τ. In a model that has no such rate, 1/t is the least that shows.
+        In a model that has no rate at which it settles, 1/t is the least that shows.
         """
-        model = self._model
-        rate = model.alpha / model.tau if model.has_energy and model.tau else 1 / t
+        rate = 1 / t if self._relaxation is None else self._relaxation
         return speed / rate if speed < rate * size else size
 
     def _noises(self, sizes: dict[str, float], move: TimeStep) -> dict[str, float]:
         """The error of each field that no shorter step would remove.
 
-        Near rest u ∝ exp(−χv/d_u), so u inherits the noise of v, though never more than the
-        tolerance. And v inherits that of what u produces in the step.
+        Near rest a drift balances the diffusion, so a species inherits the noise of those that
+        drive it, though never more than the tolerance. It also inherits that of its source.
         """
-        model, k = self._model, move.k
+        terms, k = self._linearised, move.k
         least = LEAST_SIZE_WITH_FORMULA if self._kinetics else _LEAST_SIZE
-        u, v = (max(sizes[name], least * self._initial[name].whole) for name in "uv")
-        relative = _NOISE + min(_NOISE * v * abs(model.chi) / model.d_u, self._tol)
+        y = np.array([max(sizes[name], least * x.whole) for name, x in self._initial.items()])
+        fluxes = np.abs(terms.diffusivities(y)) * y
+        own = fluxes.diagonal()
+        driven = np.divide(fluxes.sum(axis=1) - own, own, out=np.zeros_like(y), where=own > 0)
+        relative = _NOISE + np.minimum(_NOISE * driven, self._tol)
         moves = self._kinetics.round_off_sizes(move.end, k) if self._kinetics else {}
-        if "v" not in moves:
-            moves["v"] = model.production(u) * k / (model.tau + model.alpha * k)
-        return {
-            "u": relative * u + _NOISE * moves.get("u", 0.0) + _TINY,
-            "v": _NOISE * v + relative * moves["v"] + _TINY,
-        }
+        made = np.abs(terms.source(y[:, None] * (1 - np.eye(len(y)))).diagonal())  # by the others
+        noises = {}
+        for n, name in enumerate(terms.names):
+            if name not in moves:
+                moves[name] = made[n] * k / (terms.capacities[name] + terms.decays[name] * k)
+            noises[name] = relative[n] * y[n] + np.delete(relative, n).max() * moves[name] + _TINY
+        return noises
 
 
 def _relative_variation(sizes: dict[str, Sizes]) -> float:

@@ -28,15 +28,15 @@ class Outlook(NamedTuple):
 
 
 class Forecast:
-    """Samples the exact u and v at their nodes."""
+    """Samples the exact species at their nodes."""
 
     def __init__(self, d: Discretisation, exact: dict[str, Expression], first: float) -> None:
         """Early on, samples need be no closer than the `first` step."""
         self._first = first
-        self._fields = {name: _Field(d, name, exact[name]) for name in "uv"}
+        self._fields = {name: _Field(d, name, exact[name]) for name in exact}
 
     def outlooks(self, t: float, k: float, mark: float) -> dict[str, Outlook]:
-        """For u and v, of the step from t to t + k. The run's next result is due at `mark`."""
+        """For each species, of the step from t to t + k. The run's next result is due at `mark`."""
         spacing = max((t + k) / _PARTS_OF_TIME, min(self._first, mark / _PARTS_OF_TIME))
         shares = np.linspace(0, 1, max(_PARTS_OF_STEP, math.ceil(k / spacing)) + 1)
         own = {name: field.outlook(t, k, shares, mark) for name, field in self._fields.items()}

@@ -66,7 +66,9 @@ class Instability:
         if self._kinetics.has_pole(start, end):
             return Survey(np.inf, np.inf)
         moves = np.abs(end - self._initial)
-        still = [name for name in "uv" if not self._d.ranks.max(moves[self._d.parts[name]])]
+        still = [
+            name for name in self._d.species if not self._d.ranks.max(moves[self._d.parts[name]])
+        ]
         return self._kinetics.survey(start, end, still)
 
     def rate(self, stage: Stage, length: float) -> float:
@@ -87,7 +89,7 @@ class Instability:
         units = np.empty_like(state)
         sizes = {name: self._d.ranks.max(np.abs(state[p])) for name, p in self._d.parts.items()}
         for name, part in self._d.parts.items():
-            units[part] = (sizes["u"] if name == "u" else max(sizes[name], sizes["v"])) or 1.0
+            units[part] = max(sizes[name], 0 if name in self._d.species else sizes["v"]) or 1.0
         return units
 
     def _linearised_step(self, units: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:

@@ -1,4 +1,4 @@
-"""What the growth and the reaction do between two states, which no stage of a step sees.
+"""What the sources do between two states, which no stage of a step sees.
 
 Their rates of growth are sampled at each node, along the chord from one state to the other. Their
 values are bounded there by interval arithmetic, for which no window or switch is too narrow.
@@ -12,8 +12,7 @@ import numpy as np
 
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.unknown import Unknown
-from chemorepel.models.family import FIELDS
-from chemorepel.models.linearised import Linearised, Slopes
+from chemorepel.models.linearised import linearised
 from chemorepel.problem import calculus, intervals
 from chemorepel.problem.expressions import Expression
 from chemorepel.runtime import internals
@@ -45,37 +44,36 @@ class Kinetics:
     Attributes
     ----------
     finer
-        The name of the field, u or v, at whose nodes both are taken.
+        The name of the species at whose nodes all are taken.
     features
         By field, the formulas that may do something between two values which neither shows.
     """
 
     def __init__(self, d: Discretisation) -> None:
-        self._d, self._model, self._ranks = d, d.model, d.ranks
-        self._linearised = Linearised(d.model)
-        self.finer = "v" if d.v.space.dim() > d.u.space.dim() else "u"
-        self._values = {name: _AtNodes(d.unknowns[name], d.unknowns[self.finer]) for name in FIELDS}
-        self._formulas = {
-            name: term for name, term in zip(FIELDS, (d.model.f, d.model.g), strict=True) if term
-        }
+        self._d, self._ranks = d, d.ranks
+        self._linearised = terms = linearised(d.model)
+        self.finer = max(d.species, key=lambda name: d.unknowns[name].space.dim())
+        self._values = [_AtNodes(d.unknowns[name], d.unknowns[self.finer]) for name in d.species]
+        self._formulas = {name: terms.sources[name] for name in d.model.formulas()}
         self._magnitudes = {name: calculus.magnitude(term) for name, term in self._formulas.items()}
         self.features = {
             name: term for name, term in self._formulas.items() if not intervals.is_plain(term.tree)
         }
-        terms = self._formulas.values()
-        self._divisors = [part for term in terms for part in calculus.divisors(term)]
+        self._divisors = [
+            part for term in self._formulas.values() for part in calculus.divisors(term)
+        ]
 
     @np.errstate(all="ignore")
     def survey(self, start: np.ndarray, end: np.ndarray, still: Collection[str] = ()) -> Survey:
         """The fields that are `still` are taken to have no disturbance."""
-        a, b = self._pair(start), self._pair(end)
+        a, b = self._nodal(start), self._nodal(end)
         along, at_end = np.zeros((2, a.shape[1]))
         shares = self._shares(a, b)[:, None]
         batch = _VALUES_AT_ONCE // len(shares)
         for first in range(0, a.shape[1], batch):
             some = slice(first, first + batch)
-            u, v = (1 - shares) * a[:, None, some] + shares * b[:, None, some]
-            rates = self._rates(u, v, still)
+            y = (1 - shares) * a[:, None, some] + shares * b[:, None, some]
+            rates = self._rates(y, still)
             along[some], at_end[some] = rates.max(axis=0), rates[-1]
         return Survey(self._ranks.max(along), self._ranks.max(along - at_end))
 
@@ -84,8 +82,11 @@ class Kinetics:
         """Whether a formula has one between these states."""
         if not self._divisors:
             return False
-        a, b = self._pair(start), self._pair(end)
-        pole = any((_signs(part, *a) * _signs(part, *b) < 0).any() for part in self._divisors)
+        a, b = self._nodal(start), self._nodal(end)
+        pole = any(
+            (np.sign(self.value(part, a)) * np.sign(self.value(part, b)) < 0).any()
+            for part in self._divisors
+        )
         return bool(self._ranks.sum(int(pole)))
 
     @np.errstate(all="ignore")
@@ -96,10 +97,10 @@ class Kinetics:
         """
         if not self.features:
             return {}
-        a, b = self._pair(start), self._pair(end)
-        slopes = self._linearised.slopes(*b)
+        a, b = self._nodal(start), self._nodal(end)
+        slopes = self._linearised.slopes(b)
         return {
-            name: unevenness(term, a, b) * self.response(name, slopes, k)
+            name: self.unevenness(term, a, b) * self.response(name, slopes, k)
             for name, term in self.features.items()
         }
 
@@ -109,47 +110,61 @@ class Kinetics:
 
         Their round-off is relative to this, even where they cancel and the field is far smaller.
         """
-        u, v = self._pair(state)
-        slopes, sizes = self._linearised.slopes(u, v), {}
+        y = self._nodal(state)
+        slopes, sizes = self._linearised.slopes(y), {}
         for name, magnitude in self._magnitudes.items():
-            by_other = slopes.f_v * v if name == "u" else slopes.g_u * u
-            moves = (_at(magnitude, u, v) + np.abs(by_other)) * self.response(name, slopes, k)
+            n = self._d.species.index(name)
+            by_others = np.delete(np.abs(slopes[n] * y), n, axis=0).sum(axis=0)
+            moves = (self.value(magnitude, y) + by_others) * self.response(name, slopes, k)
             sizes[name] = max(0.0, self._ranks.max(moves[np.isfinite(moves)]))
         return sizes
 
-    def response(self, name: str, slopes: Slopes, k: float) -> np.ndarray:
+    def response(self, name: str, slopes: np.ndarray, k: float) -> np.ndarray:
         """What a source of 1 adds to a field in a step of length k."""
-        capacity, own = (1.0, slopes.f_u) if name == "u" else (self._model.tau, slopes.g_v)
-        return k / (capacity + k * np.maximum(-own, 0))
+        n = self._d.species.index(name)
+        return k / (self._linearised.capacities[name] + k * np.maximum(-slopes[n, n], 0))
+
+    def value(self, formula: Expression, y: np.ndarray) -> np.ndarray:
+        """Of a formula, where the species have the values in the rows of y."""
+        return formula.at(**self._linearised.named(y)) + np.zeros_like(y[0])
+
+    def unevenness(self, formula: Expression, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """As `intervals.uneven`; but 0 where an end is itself singular, as nothing cures that."""
+        found, _ = intervals.uneven(formula.tree, self._d.species, a, b)
+        if np.isinf(found).any():
+            for end in (a, b):
+                found[np.isinf(intervals.spread(formula.tree, self._d.species, end, end))] = 0
+        return found
 
     @np.errstate(all="ignore")
     def singularity(self, state: np.ndarray, initial: np.ndarray) -> str:
         """In words, a formula that has no value or no slope at this state, or next to it."""
-        now = self._pair(state)
+        now = self._nodal(state)
         sizes = [
-            self._ranks.max(np.abs(pair)) for pair in zip(now, self._pair(initial), strict=True)
+            self._ranks.max(np.abs(pair)) for pair in zip(now, self._nodal(initial), strict=True)
         ]
-        u, v = np.where((now > 0) & (now < _NEARLY_0 * np.c_[sizes]), 0, now)
-        slopes = self._linearised.exact_slopes(u, v)
+        y = np.where((now > 0) & (now < _NEARLY_0 * np.c_[sizes]), 0, now)
+        slopes = self._linearised.named(self._linearised.exact_slopes(y).sum(axis=1))
         found = ""
-        for name, term in self._formulas.items():
-            option, own = ("growth", slopes[:2]) if name == "u" else ("reaction", slopes[2:])
-            for what, values in (("slope", sum(own)), ("value", _at(term, u, v))):
+        for name, option in self._d.model.formulas().items():
+            value = self.value(self._formulas[name], y)
+            for what, values in (("slope", slopes[name]), ("value", value)):
                 for node in np.flatnonzero(~np.isfinite(values))[:1]:
-                    found = f"{option} has no finite {what} at u = {u[node]:.3g}, v = {v[node]:.3g}"
+                    there = self._linearised.named(y[:, node])
+                    place = ", ".join(f"{species} = {x:.3g}" for species, x in there.items())
+                    found = f"{option} has no finite {what} at {place}"
         return max(self._ranks.comm.allgather(found))
 
-    def _pair(self, state: np.ndarray) -> np.ndarray:
-        """u and v at the nodes, a row each."""
-        return np.array([self._values[name](state[self._d.parts[name]]) for name in FIELDS])
+    def _nodal(self, state: np.ndarray) -> np.ndarray:
+        """The species at the nodes, a row each."""
+        parts = zip(self._values, self._d.of_species(state), strict=True)
+        return np.array([at_nodes(part) for at_nodes, part in parts])
 
-    def _rates(self, u: np.ndarray, v: np.ndarray, still: Collection[str]) -> np.ndarray:
-        slopes = self._linearised.slopes(u, v)
-        if "u" in still:
-            slopes = Slopes(0 * u, 0 * u, *slopes[2:])
-        if "v" in still:
-            slopes = Slopes(*slopes[:2], 0 * u, 0 * u)
-        return np.fmax(self._linearised.rate(u, slopes), 0)
+    def _rates(self, y: np.ndarray, still: Collection[str]) -> np.ndarray:
+        slopes = self._linearised.slopes(y)
+        for name in still:
+            slopes[self._d.species.index(name)] = 0
+        return np.fmax(self._linearised.rate(slopes), 0)
 
     def _shares(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """Of the chord, at which it is sampled."""
@@ -158,23 +173,6 @@ class Kinetics:
         change = max(largest(moves) / (largest(sizes) or 1) for moves, sizes in pairs)
         parts = 2 + math.floor(_PARTS * change)
         return np.arange(parts + 1) / parts
-
-
-def unevenness(formula: Expression, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """As `intervals.uneven`; but 0 where an end is itself singular, since nothing cures that."""
-    found, _ = intervals.uneven(formula.tree, a, b)
-    if np.isinf(found).any():
-        for end in (a, b):
-            found[np.isinf(intervals.spread(formula.tree, end, end))] = 0
-    return found
-
-
-def _at(formula: Expression, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-    return formula.at(u=u, v=v) + np.zeros_like(u)
-
-
-def _signs(formula: Expression, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-    return np.sign(_at(formula, u, v))
 
 
 class _AtNodes:

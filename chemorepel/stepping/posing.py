@@ -27,7 +27,8 @@ class Posing:
     ) -> None:
         """The sources are taken the share `lag` of the step before its end."""
         self._d, self._sources, self._lag = d, sources, lag
-        self._kinetics = kinetics if d.model.g else None  # the usual reaction is linear in v
+        self._kinetics = kinetics
+        self._own_units = [name for name in d.model.formulas() if name != "u"]
         self._equations = dict(zip(d.unknowns, equations, strict=True))
         self._reads_first = any(holds(equation.form, d.step.first) for equation in equations)
         self.restart()
@@ -38,7 +39,7 @@ class Posing:
         self._d.step.first.assign(1.0)
         self._older: np.ndarray | None = None
         self._length = 0.0
-        self._largest_v = 0.0
+        self._largest = dict.fromkeys(self._own_units, 0.0)
         self._magnitudes: list[tuple[int, bool]] = []  # at which the floor of v was last set
         self._scalings: dict[str, float] = {}
 
@@ -68,17 +69,19 @@ class Posing:
             d.set_older(self._older)
         for name, load in self.loads(t - self._lag * length).items():
             self._equations[name].load = load
-        if self._kinetics:
+        if self._kinetics and self._own_units:
             self._set_floor(self._kinetics, length, old)
 
     def _set_floor(self, kinetics: Kinetics, length: float, old: np.ndarray) -> None:
-        """v has units of its own, in which the size of u means nothing."""
-        u, v = (self._d.ranks.max(np.abs(old[self._d.parts[name]])) for name in "uv")
-        magnitudes = [(math.frexp(each)[1], each > 0) for each in (u, v, length)]
+        """Such a species has units of its own, in which the size of u means nothing."""
+        d = self._d
+        sizes = {name: d.ranks.max(np.abs(old[d.parts[name]])) for name in d.species}
+        magnitudes = [(math.frexp(each)[1], each > 0) for each in (*sizes.values(), length)]
         if magnitudes != self._magnitudes:
-            self._magnitudes, self._largest_v = magnitudes, max(self._largest_v, v)
-            least = kinetics.round_off_sizes(old, length)["v"]
-            self._equations["v"].floor = Floor(least, self._largest_v)
+            self._magnitudes, least = magnitudes, kinetics.round_off_sizes(old, length)
+            for name in self._own_units:
+                self._largest[name] = max(self._largest[name], sizes[name])
+                self._equations[name].floor = Floor(least[name], self._largest[name])
 
     def loads(self, t: float) -> dict[str, np.ndarray]:
         """The sources at time t, sized for the equations as they were last posed."""

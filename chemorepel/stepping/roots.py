@@ -116,10 +116,9 @@ class Roots:
         return self._solver.solve(length, start, start)
 
     def _change(self, before: np.ndarray, after: np.ndarray) -> float:
-        """The largest of any value of u or v, relative to itself. A tiny one counts if it grows."""
+        """The largest of any value of a species, relative to it. A tiny one counts if it grows."""
         d, changes = self._d, []
-        for name in "uv":
-            a, b = before[d.parts[name]], after[d.parts[name]]
+        for a, b in zip(d.of_species(before), d.of_species(after), strict=True):
             floor = np.where((b > a) & (a > 0), 0, _ROUND_OFF * d.ranks.max(np.abs(a)))
             size = np.abs(a) + floor
             changes.append(d.ranks.max(np.abs(b - a)[size > 0] / size[size > 0]))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chemorepel.models.family import Family
-from chemorepel.models.linearised import Linearised
+from chemorepel.models.linearised import linearised
 
 _LEVELS = 12  # of each field, that have a probe
 _RATIO = 1.1  # of neighbouring eigenvalues on the ladder
@@ -58,7 +58,7 @@ class Linearisation:
     """
 
     def __init__(self, model: Family, lowest: float, cut: float, highest: float) -> None:
-        self._model, self._slopes = model, Linearised(model).slopes
+        self._model, self._slopes = model, linearised(model).slopes
         count = math.ceil(math.log(highest / lowest, _RATIO)) + 1
         self._mu = np.r_[0, lowest * _RATIO ** np.arange(count)]
         self._cut = int(np.searchsorted(self._mu, cut, side="right")) - 1
@@ -72,8 +72,8 @@ class Linearisation:
     def coefficients(self, fields: np.ndarray) -> np.ndarray:
         """∂f/∂u, ∂f/∂v, ∂g/∂u, ∂g/∂v and χu at the probes, from the values of u and v."""
         model, flat = self._model, fields.reshape(2, -1)
-        u, v = flat[:, np.r_[_probes(flat[0]), _probes(flat[1])]]
-        return np.array([*self._slopes(u, v), model.chi * np.maximum(u, 0)])
+        y = flat[:, np.r_[_probes(flat[0]), _probes(flat[1])]]
+        return np.array([*self._slopes(y).reshape(4, -1), model.chi * np.maximum(y[0], 0)])
 
     def fastest(self, coefficients: np.ndarray) -> float:
         """The largest rate of growth among the modes of the solution."""

@@ -8,6 +8,7 @@ from ufl import div, dot, grad
 
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.unknown import Unknown
+from chemorepel.models.base import Species
 from chemorepel.problem.expressions import Expression
 from chemorepel.runtime.aliases import Expr, Form
 from chemorepel.runtime.backend import fd
@@ -15,7 +16,7 @@ from chemorepel.solvers.assembly import Assembler
 
 
 class Manufactured:
-    """The residual of the continuous equations at (u, v), derived in UFL.
+    """The residual of the continuous equations at that solution, derived in UFL.
 
     It includes any flux through the boundary. A further field gets no source: its equation is taken
     for its definition.
@@ -27,30 +28,30 @@ class Manufactured:
         symbols = dict(zip("xyz", x, strict=False), t=t)
         # Adding 0·(x + t) gives a constant formula a domain and a derivative.
         nought = fd.Constant(0.0) * (x[0] + t)
-        u, v = (exact[name].symbolic(symbols, ufl) + nought for name in "uv")
-        self._exact = {"u": u, "v": v}
+        y = Species({name: exact[name].symbolic(symbols, ufl) + nought for name in d.species})
+        self._exact = dict(y)
         degree = 2 * max(unknown.field.degree for unknown in d.unknowns.values()) + 4
         self._dx = dx = ufl.dx(d.mesh, degree=degree)
-        m = d.step.model
-        of_u = ufl.diff(u, t) - m.growth(u, v) if m.f else ufl.diff(u, t)
-        reaction, flux = m.tau * ufl.diff(v, t) - m.reaction(u, v), m.d_v * grad(v)
-        forms = {
-            "u": self._residual(d.u, of_u, m.d_u * grad(u) + m.chi * u * grad(v)),
-            "v": self._residual(d.v, reaction, flux),
+        model, none = d.step.model, nought * x
+        sources, fluxes = model.source(y), dict.fromkeys(y, none) | model.flux(y)
+        local = {
+            name: tau * ufl.diff(y[name], t) - sources.get(name, 0)
+            for name, tau in model.capacities().items()
         }
+        forms = {name: self._residual(d.unknowns[name], local[name], fluxes[name]) for name in y}
         if d.gradient:  # its source is the gradient of v's
-            self._exact[d.gradient.name] = grad(v)
-            forms[d.gradient.name] = d.gradient.weak_gradient(reaction - div(flux), dx)
+            self._exact[d.gradient.name] = grad(y.v)
+            forms[d.gradient.name] = d.gradient.weak_gradient(local["v"] + div(fluxes["v"]), dx)
         self._sources = {name: Assembler(form) for name, form in forms.items()}
 
     def _residual(self, unknown: Unknown, local: Expr, flux: Expr) -> Form:
-        """Of local − div flux = 0 with no flux through the boundary, tested in a field's space."""
+        """Of local + div flux = 0 with no flux through the boundary, tested in a field's space."""
         test, mesh = unknown.test, self._d.mesh
         if unknown.field.continuous:
-            return (local * test + dot(flux, grad(test))) * self._dx
+            return (local * test - dot(flux, grad(test))) * self._dx
         # This test function jumps, so the weak form would lack the terms of the inner facets.
         ds = ufl.ds(mesh, metadata=self._dx.metadata())
-        return (local - div(flux)) * test * self._dx + dot(flux, ufl.FacetNormal(mesh)) * test * ds
+        return (local + div(flux)) * test * self._dx - dot(flux, ufl.FacetNormal(mesh)) * test * ds
 
     def check_boundary(self, t_end: float) -> None:
         """A field that stands for ∇v has no flux through the boundary, so the exact ∇v must not."""

@@ -15,7 +15,7 @@ import numpy as np
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.unknown import Unknown
 from chemorepel.meshes.domains import Box, Domain, Refined
-from chemorepel.models.family import FIELDS
+from chemorepel.models.family import Family
 from chemorepel.problem import data
 from chemorepel.runtime import files
 from chemorepel.runtime.aliases import Comm
@@ -39,13 +39,14 @@ class Comparison(NamedTuple):
 def compare(
     d: Discretisation,
     domain: Domain,
-    initial: tuple[data.Data, data.Data],
+    initial: dict[str, data.Data],
     t: float,
     points: np.ndarray,
     store: Path | None,
 ) -> Comparison:
     """The errors of the present fields at time t, as far as the reference's own are smaller."""
-    problem = spectral.Problem(d.model, _box_of(domain), initial, t)
+    assert isinstance(d.model, Family)
+    problem = spectral.Problem(d.model, _box_of(domain), (initial["u"], initial["v"]), t)
     solve = partial(stored, problem, store) if store else problem.solve
     found = Comparison({}, {}, {}, "")
     measured: dict[str, float] = {}
@@ -121,7 +122,7 @@ def _norms(d: Discretisation, square: Callable[[Unknown, int, int], float]) -> d
     """
     result: dict[str, float] = {}
     for name, (true, order) in d.truths().items():
-        unknown, field = d.unknowns[name], FIELDS.index(true)
+        unknown, field = d.unknowns[name], d.species.index(true)
         l2 = square(unknown, field, order)
         result[f"error_{name}_l2"] = math.sqrt(l2)
         if unknown.field.degree:

@@ -13,6 +13,7 @@ from chemorepel.models.family import Family
 from chemorepel.problem import calculus, intervals
 from chemorepel.truth import cosines
 
+_SPECIES = list(Family.species)
 _SETTLED = 1e-13  # Newton's last change of v, relative to v
 _NOISE = 1e-10  # such a change, if it no longer falls, is round-off
 _INNER_TOL = 1e-6  # of the conjugate gradients within a Newton step
@@ -91,7 +92,7 @@ class SpectralTerms:
         result = np.zeros(2)
         inertias = 1, self.model.tau + k * self.decay / tol ** (1 / 3)
         for field, tree in self._trees.items():
-            uneven, _ = intervals.uneven(tree, old, new)
+            uneven, _ = intervals.uneven(tree, _SPECIES, old, new)
             result[field] = k * uneven.mean() / inertias[field] / tol if uneven.any() else 0
         return result
 
@@ -102,7 +103,7 @@ class SpectralTerms:
         for field, tree in self._trees.items():
             for axis in np.flatnonzero(np.array(self.mu.shape) > 1):
                 lines = np.moveaxis(fields, axis + 1, 1)
-                uneven, spread = intervals.uneven(tree, lines[:, :-1], lines[:, 1:])
+                uneven, spread = intervals.uneven(tree, _SPECIES, lines[:, :-1], lines[:, 1:])
                 narrow = np.where(uneven >= _NARROW * spread.sum(axis=0), uneven, 0)
                 result[field] += time * narrow.mean() / inertias[field] if narrow.any() else 0
         return result
@@ -187,7 +188,9 @@ class SpectralTerms:
         if 1 not in self._trees:
             return False
         return bool(
-            np.isinf(intervals.spread(self._trees[1], np.array([u, v]), np.array([u, w]))).any()
+            np.isinf(
+                intervals.spread(self._trees[1], _SPECIES, np.array([u, v]), np.array([u, w]))
+            ).any()
         )
 
     def _correction(self, u: np.ndarray, v: np.ndarray, decay: np.ndarray) -> np.ndarray:

@@ -10,7 +10,6 @@ import numpy as np
 
 from chemorepel.laws.checks import Check, at_least
 from chemorepel.loading import statement
-from chemorepel.models.family import FIELDS
 from chemorepel.problem.options import Options
 from chemorepel.runs.integration import UnsolvedError
 from chemorepel.runtime.errors import InputError
@@ -134,7 +133,9 @@ def _series(request: Request, diagonal: str, shorter: int = 1) -> _Series:
 
 def _grows(levels: list[MeshRun]) -> bool:
     """Whether the last error is so much larger than the one before that the run is unstable."""
-    return not all(levels[-1].errors[name] < 2 * levels[-2].errors[name] for name in "uv")
+    return not all(
+        levels[-1].errors[name] < 2 * levels[-2].errors[name] for name in levels[0].errors
+    )
 
 
 def _is_enough(request: Request, levels: list[MeshRun]) -> bool:
@@ -146,8 +147,8 @@ def _is_enough(request: Request, levels: list[MeshRun]) -> bool:
 
 
 def _remaining(levels: list[MeshRun]) -> float:
-    """The limit of the error's moments over their last value, for the worse of u and v."""
-    return max(_remaining_of(levels, name)[0] for name in "uv")
+    """The limit of the error's moments over their last value, for the worst species."""
+    return max(_remaining_of(levels, name)[0] for name in levels[0].errors)
 
 
 def _remaining_of(levels: list[MeshRun], name: str) -> tuple[float, float]:
@@ -174,7 +175,7 @@ def _consistency(levels: list[MeshRun], check: Check) -> Check:
         return check._replace(verdict="pass")
     if share < _REMAINS:
         return check._replace(note=f"{_MEANING}; the meshes are too coarse to tell")
-    limit, name = max((_remaining_of(levels, name)[1], name) for name in FIELDS)
+    limit, name = max((_remaining_of(levels, name)[1], name) for name in levels[0].errors)
     note = f"{_MEANING}; that of {name} tends to {limit:.2g} of the solution's change"
     return check._replace(verdict="fail", note=note)
 
@@ -190,18 +191,12 @@ def _orders(errors: list[float]) -> list[float]:
 
 
 def _keep(result: ConvergenceChecks, name: str, levels: list[MeshRun]) -> None:
-    orders = {field: _orders([level.errors[field] for level in levels]) for field in "uv"}
-    result.series[name] = [
-        {
-            "h": level.h,
-            "k": level.options["k"],
-            "error_u_l2": level.errors["u"],
-            "order_u": orders["u"][n],
-            "error_v_l2": level.errors["v"],
-            "order_v": orders["v"][n],
-        }
-        for n, level in enumerate(levels)
-    ]
+    rows = [{"h": level.h, "k": level.options["k"]} for level in levels]
+    for species in levels[0].errors if levels else ():
+        errors = [level.errors[species] for level in levels]
+        for row, error, order in zip(rows, errors, _orders(errors), strict=True):
+            row |= {f"error_{species}_l2": error, f"order_{species}": order}
+    result.series[name] = rows
     if levels:
         result.finest[name] = levels[-1].options
 

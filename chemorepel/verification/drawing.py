@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from chemorepel.models.family import Family
+from chemorepel.models.base import Model
 from chemorepel.verification import scales
 from chemorepel.verification.problems import SHAPES, Grid, TinyProblem
 from chemorepel.verification.request import Request
@@ -28,7 +28,7 @@ _LIFT = 0.01  # the least value of data that stay off zero, over their amplitude
 _FACTORS = 0.1, 0.3, 0.5, 2, 3, 10  # by which a neighbour differs
 
 
-def unit(model: Family) -> float:
+def unit(model: Model) -> float:
     """The plainest h: the power of ten that is nearest to the model's own length."""
     return 10.0 ** round(math.log10(scales.length(model)))
 
@@ -63,29 +63,27 @@ class Drawer:
         """The problem of this trial. The trials take the meshes in turn."""
         grid, model = self.grids[number % len(self.grids)], self._model
         positive = self._random.random() < 1 / 2
-        least_u, largest_u = self._range_of_u(grid)
-        u = self._between(least_u, largest_u) * self._pattern(grid, positive)
-        v = self._between(*self._range_of_v()) * self._pattern(grid, positive)
-        if not model.tau:  # then v₀ is not used
-            v = 0 * v
+        data = {}
+        for name, tau in model.capacities().items():
+            values = self._between(*self._amplitudes(name, grid)) * self._pattern(grid, positive)
+            data[name] = _rounded(values if tau else 0 * values)  # without τ they are not used
         steps = int(self._random.integers(1, _MOST_STEPS, endpoint=True))
-        problem = TinyProblem(grid, _rounded(u), _rounded(v), 1.0, steps)
+        problem = TinyProblem(grid, data, 1.0, steps)
         return replace(problem, k=scales.rounded(self._between(*self._range_of_k(problem))))
 
     def neighbour(self, problem: TinyProblem) -> TinyProblem:
         """The problem with a few things changed, but still within the ranges that are drawn."""
         random, model = self._random, self._model
         stiffness = problem.stiffness(model)
-        u, v = problem.u, problem.v
+        other, capacities = problem, model.capacities()
         for _ in range(random.integers(1, 3, endpoint=True)):
-            if random.random() < 1 / 2 or not model.tau:
-                u = self._changed(u, self._range_of_u(problem.grid))
-            else:
-                v = self._changed(v, self._range_of_v())
-        other = replace(problem, u=u, v=v)
+            name = list(capacities)[int(random.random() * len(capacities))]
+            name = name if capacities[name] else "u"
+            values = self._changed(other.data[name], self._amplitudes(name, problem.grid))
+            other = other.having(name, values)
         if random.random() < 1 / 2:
             stiffness *= random.choice(_FACTORS)
-        k = np.clip(stiffness / max(other.rates(model)), *self._range_of_k(other))
+        k = np.clip(stiffness / max(other.rates(model).values()), *self._range_of_k(other))
         return replace(other, k=scales.rounded(k))
 
     def learn(self, solved: bool) -> None:
@@ -127,17 +125,17 @@ class Drawer:
 
     def _range_of_k(self, problem: TinyProblem) -> tuple[float, float]:
         rates = problem.rates(self._model)
-        return _SHORTEST / max(rates), self._longest / rates.u
+        return _SHORTEST / max(rates.values()), self._longest / rates["u"]
 
-    def _range_of_v(self) -> tuple[float, float]:
-        least, largest = (scales.signal(self._model) * 10.0**power for power in _OF_SIGNAL)
-        return least, largest
-
-    def _range_of_u(self, grid: Grid) -> tuple[float, float]:
+    def _amplitudes(self, name: str, grid: Grid) -> tuple[float, float]:
+        """The least and the largest of a species' data."""
         model = self._model
-        if model.g:
+        if name != "u":
+            least, largest = (scales.signal(model, name) * 10.0**power for power in _OF_SIGNAL)
+            return least, largest
+        if "v" in model.formulas():
             return 10.0 ** _OF_DENSITY[0], 10.0 ** _OF_DENSITY[1]
-        powers = _OF_PRODUCED if model.tau else _OF_PRODUCED_AT_ONCE
+        powers = _OF_PRODUCED if model.capacities()["v"] else _OF_PRODUCED_AT_ONCE
         signals = (scales.signal(model) * 10.0**power for power in powers)
         least, largest = (scales.density(model, v, grid.h) for v in signals)
         return least, largest

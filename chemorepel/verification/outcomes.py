@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from chemorepel.family import true_energy
 from chemorepel.laws.checks import SIGNS, Check
-from chemorepel.laws.limits import LAW_LIMIT
 from chemorepel.laws.properties import Columns
-from chemorepel.laws.round_off import DISTANCE_MARGIN, TINY, relative
+from chemorepel.laws.round_off import TINY
+from chemorepel.models.base import Model
 from chemorepel.models.family import Family
 from chemorepel.runs import judging
 from chemorepel.verification.problems import TinyProblem
 from chemorepel.verification.result import TRUE_ENERGY
 
-_ABOVE_TOL = 100
 _ENERGIES = {TRUE_ENERGY: "energy", "energy_decrease": "scheme_energy"}  # with their columns
 
 
@@ -55,39 +55,20 @@ class Outcome:
         return math.inf if math.isnan(check.value) else check.value / (check.limit + TINY)
 
 
-def judged(problem: TinyProblem, history: pd.DataFrame, info: dict[str, Any]) -> Outcome:
+def judged(
+    problem: TinyProblem, history: pd.DataFrame, info: dict[str, Any], model: Model
+) -> Outcome:
     """The outcome of a run, by the checks of every run and that of the true energy."""
-    model = Family.of(info["facts"]["model"])
     h = dict(zip(history.columns, history.to_numpy(float).T, strict=True))
     *found, _solver = judging.verdicts(history, info)
-    if model.has_energy and model.chi >= 0 and not np.isnan(h["energy"]).any():
-        found.append(_true_energy(h, model, info["parameters"]["tol"]))
+    found += true_energy.decrease(h, model, info["parameters"]["tol"])
     by_target = {Target(check.check, check.kind): check for check in found}
     scores = {target: _score(check, h, model) for target, check in by_target.items()}
     unmet = info["facts"]["theorems"]
     return Outcome(problem, info["status"], info["reason"], by_target, scores, unmet)
 
 
-def _true_energy(h: Columns, model: Family, tol: float) -> Check:
-    """E falls. No step is solved again for this, so its limit is well above the tolerance."""
-    energy, limit = h["energy"], max(LAW_LIMIT, _ABOVE_TOL * tol)
-    size = np.abs(energy[:-1])
-    if model.power == 1:  # then the terms of F = u ln u − u may cancel
-        size += np.abs(h["mass"][:-1])
-    # E may be 0. Nodal errors then add their own energy, of which ‖u‖² + ‖∇v‖² is `round_off`.
-    noise = DISTANCE_MARGIN * h["round_off"].max() * max(1, model.tau * model.weight)
-    rises = relative(np.diff(energy), size, noise, limit)
-    check = Check(TRUE_ENERGY, "observed", "inconclusive", limit=limit)
-    check = check._replace(note="relative rise of the true energy, the column energy")
-    if not len(rises):
-        return check
-    check = check._replace(value=float(rises.max()))
-    if (rises > limit).any():
-        return check._replace(verdict="fail", step=1 + int(np.argmax(rises > limit)))
-    return check._replace(verdict="pass") if (rises < -limit).any() else check
-
-
-def _score(check: Check, h: Columns, model: Family) -> float:
+def _score(check: Check, h: Columns, model: Model) -> float:
     """The check's value, unless the way to raise that leads nowhere.
 
     A depth below zero is greatest, at 0, for data that touch zero; so step 0 is left out. An
@@ -101,10 +82,8 @@ def _score(check: Check, h: Columns, model: Family) -> float:
 
     if name := SIGNS.get(check.check):
         return float(np.max(-column(f"min_{name}") / (np.abs(column(f"max_{name}")) + TINY)))
-    if check.check in _ENERGIES and _ENERGIES[check.check] in h:
-        of_u = np.nan_to_num(column("rayleigh_u")) * (column("dist_u_gradv") - column("grad_v"))
-        of_v = model.d_v * column("laplacian_v") + model.alpha * column("grad_v")
-        dissipated = column("k") * (model.d_u * of_u + abs(model.weight) * of_v)
+    if _ENERGIES.get(check.check) in h and isinstance(model, Family):
+        dissipated = true_energy.dissipated(h, model)
         rises = np.diff(h[_ENERGIES[check.check]])
         if (dissipated > 0).all():
             return float(np.max(rises / dissipated))

@@ -2,13 +2,13 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import permutations, product
 from pathlib import Path
 
 import numpy as np
 
-from chemorepel.models.family import Family
+from chemorepel.models.base import Model
 from chemorepel.problem.options import Options
 from chemorepel.verification import scales
 from chemorepel.verification.result import MARK
@@ -76,26 +76,33 @@ class Grid:
 
 @dataclass(frozen=True, eq=False)
 class TinyProblem:
-    """So many steps of length k, from u and v at the corners of a grid's blocks."""
+    """So many steps of length k, from each species' data at the corners of a grid's blocks."""
 
     grid: Grid
-    u: np.ndarray
-    v: np.ndarray
+    data: dict[str, np.ndarray]
     k: float
     steps: int
 
     def options(self, file: str | Path) -> Options:
         """Those of its run. `file` is as in `Grid.options`."""
-        u0, v0 = (a.tolist() if self.grid.is_box else a.ravel().tolist() for a in (self.u, self.v))
-        run = {"u0": u0, "v0": v0, "init": "nodal", "k": self.k, "steps": self.steps}
-        return self.grid.options(file) | run
+        arrays = {f"{name}0": a if self.grid.is_box else a.ravel() for name, a in self.data.items()}
+        run = {key: array.tolist() for key, array in arrays.items()}
+        return self.grid.options(file) | run | {"init": "nodal", "k": self.k, "steps": self.steps}
 
-    def rates(self, model: Family) -> scales.Rates:
-        return scales.rates(model, self.u.max(), self.v.max() if model.tau else 0, self.grid.h)
+    def having(self, name: str, values: np.ndarray) -> "TinyProblem":
+        """The problem with other data for one species."""
+        return replace(self, data=self.data | {name: values})
 
-    def stiffness(self, model: Family) -> float:
+    def rates(self, model: Model) -> dict[str, float]:
+        """As `scales.rates`."""
+        sizes = {
+            name: self.data[name].max() if tau else 0 for name, tau in model.capacities().items()
+        }
+        return scales.rates(model, sizes, self.grid.h)
+
+    def stiffness(self, model: Model) -> float:
         """k, in units of the fastest time scale."""
-        return self.k * max(self.rates(model))
+        return self.k * max(self.rates(model).values())
 
 
 def case_file(options: Options, comments: list[str]) -> str:

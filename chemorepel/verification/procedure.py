@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,6 @@ from chemorepel.verification.request import Request
 from chemorepel.verification.result import TRUE_ENERGY, Verdicts
 from chemorepel.verification.trials import Trials
 
-_SHOWN = ["step", "mass", "min_u", "max_u", "min_v", "max_v"]  # of a counterexample's history
 _COLUMNS = {TRUE_ENERGY: "energy", "energy_decrease": "scheme_energy", "decay_bound": "scheme_dist"}
 
 
@@ -113,8 +113,10 @@ class Evidence:
         if f"{name}.toml" in self._files:  # the claim has failed too, and keeps the plain name
             name += "-unclaimed"
         options = problem.options(f"{name}.mesh")
-        if self._request.sample.model.tau == 0:
-            del options["v0"]
+        for species, tau in self._request.sample.model.capacities().items():
+            if not tau:
+                del options[f"{species}0"]
+        shown = [*(f"{species}0" for species in problem.data), "k", "steps"]
         hint = "See the column energy of history.csv." if name == TRUE_ENERGY else ""
         texts = {f"{name}.toml": self._case_file(target.check, options, hint)}
         if not problem.grid.is_box:
@@ -128,12 +130,12 @@ class Evidence:
                     **target._asdict(),
                     "file": f"{name}.toml",
                     "mesh": str(problem.grid),
-                    **{key: options[key] for key in ("u0", "v0", "k", "steps") if key in options},
+                    **{key: options[key] for key in shown if key in options},
                     "value": check.value,
                     "meaning": replay.checks[target].note,
                     "least_k": found.least_k,
                     "least_k_over_h2": found.least_ratio,
-                    "history": _excerpt(history, target.check),
+                    "history": _excerpt(history, target.check, problem.data),
                 }
             )
         return check
@@ -144,9 +146,10 @@ class Evidence:
         return case_file(options | self._request.options, list(filter(None, comments)))
 
 
-def _excerpt(history: pd.DataFrame, check: str) -> dict[str, list[float]]:
+def _excerpt(history: pd.DataFrame, check: str, species: Iterable[str]) -> dict[str, list[float]]:
     """The columns of a history that bear on a check."""
-    wanted = [*_SHOWN, _COLUMNS.get(check, ""), f"{check}_quantity", f"{check}_defect"]
+    wanted = ["step", "mass", *(f"{end}_{name}" for name in species for end in ("min", "max"))]
+    wanted += [_COLUMNS.get(check, ""), f"{check}_quantity", f"{check}_defect"]
     return {name: history[name].tolist() for name in wanted if name in history}
 
 
@@ -160,8 +163,7 @@ def _row(outcome: Outcome) -> dict[str, object]:
         "h": grid.h,
         "k": problem.k,
         "steps": problem.steps,
-        "max_u0": problem.u.max(),
-        "max_v0": problem.v.max(),
+        **{f"max_{name}0": values.max() for name, values in problem.data.items()},
         "status": outcome.status,
     }
     return row | {name: verdict for name, verdict in verdicts.items() if name not in row}

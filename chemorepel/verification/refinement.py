@@ -34,9 +34,9 @@ class MeshRun(NamedTuple):
     Attributes
     ----------
     errors
-        Of u and v at the end, in L².
+        Of each species at the end, in L².
     moments
-        For u and v, the integrals of the error against some cosines, as a share of those of the
+        For each, the integrals of the error against some cosines, as a share of those of the
         exact solution's change. Unlike a norm they have signs, and so can be extrapolated.
     """
 
@@ -61,8 +61,8 @@ def in_space(
             raise UnsolvedError(f"on {cells} cells a side, {failure}")
         assert simulation.manufactured is not None
         errors = simulation.manufactured.errors(end.t)
-        moments = {name: _moments(simulation, solution, name, end) for name in "uv"}
-        of_fields = {name: errors[f"error_{name}_l2"] for name in "uv"}
+        moments = {name: _moments(simulation, solution, name, end) for name in solution.formulas}
+        of_fields = {name: errors[f"error_{name}_l2"] for name in solution.formulas}
         yield MeshRun(options, solution.side / cells, of_fields, moments)
 
 
@@ -81,7 +81,7 @@ def in_time(
         if simulation is None or not reuses:
             simulation = Simulation(p)
         else:
-            simulation.restart(p.u0, p.v0, p.times)
+            simulation.restart(p.data, p.times)
         d, change = simulation.d, math.nan
         end, failure = _run(simulation)
         u = None if failure else end.state[d.parts["u"]]
@@ -110,7 +110,7 @@ def _moments(
     against = Assembler(wave * unknown.test * ufl.dx(degree=unknown.field.degree + 3))
     points = (np.indices([_POINTS] * dimension).reshape(dimension, -1) + 0.5) * side / _POINTS
     first, last = (exact.at(t=t, **dict(zip("xyz", points, strict=False))) for t in (0, end.t))
-    has_data = name == "u" or d.model.tau > 0
+    has_data = d.model.capacities()[name] > 0
     values = (end.state - simulation.start.state if has_data else end.state)[d.parts[name]]
     truth = last - first if has_data else last
     errors = []

@@ -6,10 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from chemorepel.family import true_energy
 from chemorepel.laws.checks import broken
 from chemorepel.runtime import files
 
-TRUE_ENERGY = "true_energy_decrease"  # the check that a trial has beside those of a run
+TRUE_ENERGY = true_energy.CHECK  # the check that a trial has beside those of a run
 LOWER_LIMITS = ("order_h", "order_k", "solver")  # the checks whose limit is the least value
 FOLDER = "counterexamples"  # of the case files, within that of the results
 MARK = "# Found by chemorepel verify."  # the first line of each

@@ -85,13 +85,13 @@ def _fewer_cells(problem: TinyProblem) -> Iterator[TinyProblem]:
     if grid.cells > 1:
         smaller = replace(grid, cells=grid.cells - 1)
         for part in product([slice(None, -1), slice(1, None)], repeat=grid.dimension):
-            yield replace(problem, grid=smaller, u=problem.u[part], v=problem.v[part])
+            data = {name: values[part] for name, values in problem.data.items()}
+            yield replace(problem, grid=smaller, data=data)
 
 
 def _plainer_data(problem: TinyProblem) -> Iterator[TinyProblem]:
     """A field made constant, or given two values, or rounded."""
-    for name in "vu":
-        values = getattr(problem, name)
+    for name, values in reversed(problem.data.items()):
         top = _power_of_ten(values.max())
         candidates = [
             0 * values,
@@ -103,19 +103,18 @@ def _plainer_data(problem: TinyProblem) -> Iterator[TinyProblem]:
         ]
         for other in candidates:
             if _complexity(other) < _complexity(values):
-                yield _with(problem, name, other)
+                yield problem.having(name, other)
 
 
 def _plainer_values(problem: TinyProblem) -> Iterator[TinyProblem]:
     """One value made 0, or a power of ten."""
-    for name in "vu":
-        values = getattr(problem, name)
+    for name, values in reversed(problem.data.items()):
         for index in np.ndindex(values.shape):
-            for value in (0.0, _power_of_ten(values[index])):
+            for value in (0.0, _power_of_ten(float(values[index]))):
                 other = values.copy()
                 other[index] = value
                 if _complexity(other) < _complexity(values):
-                    yield _with(problem, name, other)
+                    yield problem.having(name, other)
 
 
 def _rounder_k(problem: TinyProblem) -> Iterator[TinyProblem]:
@@ -123,10 +122,6 @@ def _rounder_k(problem: TinyProblem) -> Iterator[TinyProblem]:
         below = math.floor(math.log10(problem.k))
         for power in (below, below + 1):
             yield replace(problem, k=float(f"1e{power}"))
-
-
-def _with(problem: TinyProblem, name: str, values: np.ndarray) -> TinyProblem:
-    return replace(problem, u=values) if name == "u" else replace(problem, v=values)
 
 
 def _power_of_ten(value: float) -> float:

@@ -71,27 +71,29 @@ class Trials:
         if grid not in self._kept:  # with data that no scheme refuses, or the work would be lost
             self._kept[grid] = self._new(self._mild(grid))
         simulation = self._kept[grid]
-        given, domain = problem.options(""), simulation.parameters.domain
-        u0, v0 = (array_data.on_domain(Array(given[key]), domain) for key in ("u0", "v0"))
-        if not simulation.parameters.model.tau:
-            v0 = simulation.parameters.v0
-        simulation.restart(
-            u0, v0, times.Times(problem.k, problem.k * problem.steps, (), problem.steps)
-        )
+        given, p = problem.options(""), simulation.parameters
+        data = {
+            name: array_data.on_domain(Array(given[f"{name}0"]), p.domain) if tau else p.data[name]
+            for name, tau in p.model.capacities().items()
+        }
+        steps = times.Times(problem.k, problem.k * problem.steps, (), problem.steps)
+        simulation.restart(data, steps)
         return simulation
 
     def _mild(self, grid: Grid) -> TinyProblem:
         model = self._request.sample.model
         rising = 1 + np.indices([grid.cells + 1] * grid.dimension)[0] / grid.cells / 2
-        v = scales.signal(model)
-        problem = TinyProblem(grid, scales.density(model, v, grid.h) * rising, v * rising, 1.0, 2)
+        sizes = {name: scales.signal(model, name) for name in model.species}
+        sizes["u"] = scales.density(model, sizes["v"], grid.h)
+        problem = TinyProblem(grid, {name: size * rising for name, size in sizes.items()}, 1.0, 2)
         return replace(problem, k=_MILD_STIFFNESS / problem.stiffness(model))
 
     def _restarts_like_new(self) -> bool:
         request = self._request
         h = drawing.unit(request.sample.model)
         mild = self._mild(Grid(request.dimension, drawing.shapes(request)[0], 2, h))
-        other = replace(mild, u=2 * np.flip(mild.u), v=2 * mild.v, k=2 * mild.k)
+        doubled = {name: 2 * values for name, values in mild.data.items()}
+        other = replace(mild, data=doubled | {"u": np.flip(doubled["u"])}, k=2 * mild.k)
         kept, new = (
             _run(start(other))[0].drop(columns="t").to_numpy()
             for start in (self._restarted, self._new)
@@ -116,4 +118,4 @@ def _outcome(problem: TinyProblem, simulation: Simulation) -> tuple[Outcome, pd.
         "reason": failure,
     }
     with np.errstate(all="ignore"):
-        return outcomes.judged(problem, history, info), history
+        return outcomes.judged(problem, history, info, simulation.d.model), history

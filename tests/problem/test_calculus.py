@@ -21,8 +21,10 @@ def test_a_derivative_is_the_limit_of_difference_quotients(text):
 
 
 def test_a_slope_needs_no_scale():
-    slopes = Linearised(Family.of({"growth": "u*(1 - u/1e-30) + v"})).slopes(1e-30 * U, V)
-    assert slopes.f_u == pytest.approx(1 - 2 * U)
+    slopes = Linearised(Family.of({"growth": "u*(1 - u/1e-30) + v"})).slopes(
+        np.array([1e-30 * U, V])
+    )
+    assert slopes[0, 0] == pytest.approx(1 - 2 * U)
 
 
 @pytest.mark.parametrize("text", ["u/(v - 2)", "u/(3*(2 - v)^2)", "(v - 2)^-1", "tan(pi*v/4)"])

@@ -83,7 +83,7 @@ def test_round_off_is_no_dependence_even_where_the_values_are_tiny():
 
 def test_a_function_of_a_list_of_the_coordinates_is_taken_point_by_point_with_a_warning():
     p = resolve("uv", "energy", {"u0": lambda x, y: x * np.linalg.norm([x, y])})
-    assert data.values(p.u0, LINE) == pytest.approx(math.sqrt(2) * LINE[0] ** 2)
+    assert data.values(p.data["u"], LINE) == pytest.approx(math.sqrt(2) * LINE[0] ** 2)
     assert "point by point" in p.notes[0]
 
 
@@ -98,7 +98,7 @@ def test_a_function_of_a_list_of_the_coordinates_is_taken_point_by_point_with_a_
 )
 def test_functions_in_many_styles_give_their_values(function):
     p, points = resolve("uv", "energy", {"u0": function}), LINE.reshape(2, 10, 100).copy()
-    assert data.values(p.u0, points) == pytest.approx((points[0] - 0.5) ** 2 + points[1])
+    assert data.values(p.data["u"], points) == pytest.approx((points[0] - 0.5) ** 2 + points[1])
     assert not p.notes
 
 

@@ -49,7 +49,7 @@ def test_a_restart_leaves_nothing_of_the_earlier_run(scheme, options, root):
     kept.run()
     for parameters in others:
         with suppress(InputError):  # log-density refuses zeros, and must start well afterwards
-            kept.restart(parameters.u0, parameters.v0, parameters.times)
+            kept.restart(parameters.data, parameters.times)
             new = Simulation(parameters)
             assert kept.facts() == new.facts()
             again, anew = kept.run(), new.run()

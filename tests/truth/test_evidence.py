@@ -18,7 +18,7 @@ TURING = {"chi": -3e-4, "d_u": 3e-5, "d_v": 3e-5, "power": 1, "growth": "u*(1-u)
 
 def problem(t, **options):
     p = resolve("uv", "energy", {"cells": 1, "box": 1, "v0": 1, "chi": 0} | options)
-    return spectral.Problem(p.model, p.domain, (p.u0, p.v0), t)
+    return spectral.Problem(p.model, p.domain, tuple(p.data.values()), t)
 
 
 def first_estimate(t, **options):
@@ -130,5 +130,5 @@ def test_the_spread_of_a_formula(text):
     first, second = np.random.default_rng(0).uniform(0.2, 2, (2, 2, 50))
     u, v = np.moveaxis(np.linspace(first, second, 500), 1, 0)
     true = np.ptp(formula.at(u=u, v=v), axis=0)
-    assert (true <= intervals.spread(formula.tree, first, second) + 1e-12).all()
-    assert intervals.spread(formula.tree, first, first + 1e-9).max() < 1e-5
+    assert (true <= intervals.spread(formula.tree, "uv", first, second) + 1e-12).all()
+    assert intervals.spread(formula.tree, "uv", first, first + 1e-9).max() < 1e-5

@@ -15,7 +15,7 @@ DATA = {"u0": "2 + cos(pi*x)", "v0": "1 + cos(2*pi*x)/2", "box": 1, "cells": 4}
 
 def problem(t, **options):
     p = resolve("uv", "energy", DATA | options)
-    return spectral.Problem(p.model, p.domain, (p.u0, p.v0), t)
+    return spectral.Problem(p.model, p.domain, tuple(p.data.values()), t)
 
 
 def by_differences(t, chi, tau, f, g, n):

@@ -17,7 +17,7 @@ SMOOTH = {"u0": "2 + cos(pi*x)", "v0": "3 + cos(pi*x)*cos(pi*y)", "k": 0.01, "st
 
 def problem(case, t, **options):
     p = resolve("uv", case, options)
-    return spectral.Problem(p.model, p.domain, (p.u0, p.v0), t)
+    return spectral.Problem(p.model, p.domain, tuple(p.data.values()), t)
 
 
 def energy(of, state):

@@ -14,7 +14,7 @@ MULTIPLE = 2  # of the stated error, that the true one may be
 
 def problem(t, **options):
     p = resolve("uv", "energy", {"cells": 1} | options)
-    return spectral.Problem(p.model, p.domain, (p.u0, p.v0), t)
+    return spectral.Problem(p.model, p.domain, tuple(p.data.values()), t)
 
 
 def first_estimates(of, count=2):
