@@ -142,8 +142,8 @@ def _true_series(problem: spectral.Problem) -> np.ndarray:
 def _true_error(run: Run, scheme: str, case: str, options: Options) -> float:
     """The relative L² error of u at the end, which includes that in time."""
     from chemorepel.discrete.unknown import Unknown
+    from chemorepel.meshes.domains import Box
     from chemorepel.models.family import Family
-from chemorepel.meshes.domains import Box
     from chemorepel.runtime.backend import fd
     from chemorepel.runtime.ranks import Ranks
     from chemorepel.truth import errors
@@ -159,7 +159,7 @@ from chemorepel.meshes.domains import Box
     field = Field(facts["degrees"]["u"], continuous="u" not in facts["discontinuous"])
     unknown = Unknown("u", field, mesh, Ranks(mesh.comm))
     unknown.now.set(u.dat.data_ro)
-    square = errors.on_any_mesh(unknown, box, series, 0)
+    square = errors.on_any_mesh(unknown, unknown.now.function, box, series, 0)
     return math.sqrt(square) / cosines.norm(series, box.lengths)
 
 

@@ -21,6 +21,7 @@ from chemorepel.runtime.aliases import Form, Function
 from chemorepel.runtime.backend import fd
 from chemorepel.solvers.assembly import Assembler
 from chemorepel.stepping.kinetics import Kinetics
+from chemorepel.stepping.step import Position
 
 _LOOKS = 16  # in a run, at least, if it has the steps
 _MOVED = 0.2  # a field that has changed by this share of its range is looked at again
@@ -74,14 +75,15 @@ class Indicators:
         cells = nodes.gathered(self._d.ranks.comm, self.cells)
         return {"centres": self._centres, "needs": cells, "fastest": np.array(self.fastest)}
 
-    def watch(self, t: float) -> None:
-        """Take the present fields in: at the start, at the end, and if they have changed enough."""
-        cells = self.cells
-        means = {field.name: _on_cells(field).mean(axis=1) for field in self._fields}
+    def watch(self, at: Position) -> None:
+        """Take a state in: at the start, at the end, and if it has changed enough."""
+        cells, t, fields = self.cells, at.t, self._d.functions(at.state)
+        nodal = {name: internals.on_cells(fields[name]) for name in self._d.species}
+        means = {name: values.mean(axis=1) for name, values in nodal.items()}
         last = self._d.ranks.max(cells["t"])
         due = t == 0 or t >= min(last + self._t_end / _LOOKS, self._t_end * (1 - _ROUND_OFF))
         if due or any(self._has_moved(cells[name], now) for name, now in means.items()):
-            self._look(t, t - last, np.array(list(means.values())))
+            self._look(at, t - last, list(nodal.values()))
 
     def _has_moved(self, before: np.ndarray, now: np.ndarray) -> bool:
         ranks = self._d.ranks
@@ -90,8 +92,9 @@ class Indicators:
         return ranks.max(np.abs(now - before)) > least
 
     @np.errstate(all="ignore")  # an unresolved run may be far out of range
-    def _look(self, t: float, elapsed: float, y: np.ndarray) -> None:
-        """y has the means of the species on each cell."""
+    def _look(self, at: Position, elapsed: float, nodal: list[np.ndarray]) -> None:
+        """`nodal` has each species' values in that state, with a row a cell."""
+        t, y = at.t, np.array([values.mean(axis=1) for values in nodal])
         d, cells, terms, u = self._d, self.cells, self._linearised, self._d.species.index("u")
         wave, diffusivities = _DIFFUSION / self._spacing**2, np.abs(terms.diffusivities(y)[u])
         lifetime = np.minimum(1 / (diffusivities[u] * wave), self._t_end)  # of a local error of u
@@ -99,13 +102,14 @@ class Indicators:
         admissible[u] = np.maximum(y[u], 0)
         slopes = terms.slopes(admissible)
         # An error of a signal moves u until diffusion answers, or the drift has carried u past it.
-        rises = np.array([np.ptp(_on_cells(field), axis=1) for field in self._fields])
+        rises = np.array([np.ptp(values, axis=1) for values in nodal])
         drift = np.abs(terms.drifts(y)[u]) * rises / self._widths
         acting = np.minimum(lifetime, 1 / (drift * np.sqrt(wave)))
         responses = diffusivities * wave * acting + np.abs(slopes[u]) * self._t_end
         responses[u] = 1
+        d.functions(at.state)
         jumps = np.array([each.vector()[self._of_cell] for each in self._jumps])
-        square = d.ranks.dot(d.u.now.values, d.u.mass(d.u.now.values))
+        square = d.ranks.dot(at.state[d.parts["u"]], d.u.mass(at.state[d.parts["u"]]))
         # An early error counts as far as it outlives diffusion, or as long as it has lasted.
         weight = np.maximum(t, lifetime) / self._t_end
         need = weight * (responses**2 * jumps).sum(axis=0) / square
@@ -115,18 +119,20 @@ class Indicators:
             cells["hidden_growth"] += elapsed * (fastest - seen)
             self.fastest = max(self.fastest, d.ranks.max(fastest))
         if self._kinetics and self._kinetics.features:
-            unseen = self._unseen(self._kinetics, np.sqrt(jumps / self._volumes), slopes)
+            values = np.array(list(map(_at_vertices, self._fields, nodal)))
+            unseen = self._unseen(self._kinetics, values, np.sqrt(jumps / self._volumes), slopes)
             cells["hidden_growth"] += elapsed / self._t_end * unseen / self._tolerance
         cells["t"] = t
         for name, means in terms.named(y).items():
             cells[name] = means
 
-    def _unseen(self, kinetics: Kinetics, errors: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    def _unseen(
+        self, kinetics: Kinetics, values: np.ndarray, errors: np.ndarray, slopes: np.ndarray
+    ) -> np.ndarray:
         """By what share of a field a feature of its formula can move it that no node sees.
 
-        It may lie between a cell's values, or beyond them by the local `errors` of the species.
+        It may lie between the species' `values` at a cell's vertices, or beyond them by `errors`.
         """
-        values = np.array([_at_vertices(field) for field in self._fields])
         least = values.min(axis=2)
         low, high = np.maximum(least - errors, np.minimum(least, 0)), values.max(axis=2) + errors
         vertices = internals.cell_nodes(self._d.mesh.coordinates.function_space())
@@ -153,13 +159,8 @@ def _jumps(field: Unknown, cell: Function) -> Form:
     return sum(terms) * ufl.dS(degree=2 * field.field.degree)
 
 
-def _on_cells(field: Unknown) -> np.ndarray:
-    """The nodal values, a row a cell."""
-    return internals.on_cells(field.now.function)
-
-
-def _at_vertices(field: Unknown) -> np.ndarray:
+def _at_vertices(field: Unknown, nodal: np.ndarray) -> np.ndarray:
     """The values at the vertices, a row a cell."""
     element = internals.scalar_element(field.space)
     (table,) = element.tabulate(0, element.get_reference_element().vertices).values()
-    return _on_cells(field) @ table
+    return nodal @ table

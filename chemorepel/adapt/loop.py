@@ -19,6 +19,7 @@ from chemorepel.meshes.domains import FiredrakeMesh
 from chemorepel.runs import nodes
 from chemorepel.runs.checkpoints import Saved, StateError
 from chemorepel.runs.execution import Execution, Setting
+from chemorepel.runs.loop import Simulation
 from chemorepel.runs.parameters import SOLVER_NOISE, Parameters
 from chemorepel.runs.result import RunResult
 from chemorepel.runtime.errors import InputError
@@ -38,7 +39,7 @@ def refine(given: Parameters, setting: Setting, saved: Saved | None) -> RunResul
         parameters = companions.on(plan.points, plan.cells) if plan else given
         with Execution(parameters, setting, saved) as run:
             if plan is None:
-                _require_convergence(given, run.simulation.d)
+                _require_convergence(given, run.simulation)
             indicators = _indicators(run.simulation.d, given, saved)
             run.advance(indicators.watch, partial(_state, indicators, search, plan))
             if run.is_cut_short:
@@ -75,8 +76,9 @@ def _goal(p: Parameters) -> Goal:
     )
 
 
-def _require_convergence(p: Parameters, d: Discretisation) -> None:
+def _require_convergence(p: Parameters, simulation: Simulation) -> None:
     """Refuse a scheme whose solutions on finer meshes would not approach the true one."""
+    d = simulation.d
     if d.gradient and d.gradient.warning:
         raise InputError(f"space_tol cannot be met: {d.gradient.warning}")
     if d.u.field.degree == 0 and p.domain.dimension > 1 and not needs_crossed_cells(p):
@@ -84,7 +86,7 @@ def _require_convergence(p: Parameters, d: Discretisation) -> None:
             "with u of degree 0, refinement can lead to a wrong limit, so space_tol needs an "
             "interval, or a rectangle with diagonal crossed"
         )
-    for equation in d.equations(euler=True):
+    for equation in d.equations(simulation.levels, euler=True):
         if {integral.subdomain_id() for integral in equation.form.integrals()} - _WHOLE_DOMAIN:
             raise InputError(
                 f"scheme {d.scheme.name} integrates over a labelled part, and space_tol keeps no "

@@ -1,7 +1,6 @@
 """A scheme on a mesh: its spaces, its variables, and the symbols that its forms are written in."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -11,6 +10,7 @@ import ufl
 from ufl.algorithms import extract_coefficients
 
 from chemorepel.discrete.forms import holds
+from chemorepel.discrete.levels import Levels
 from chemorepel.discrete.sigma import NAME as SIGMA
 from chemorepel.discrete.sigma import Sigma
 from chemorepel.discrete.unknown import LUMPED, Unknown
@@ -26,12 +26,13 @@ from chemorepel.runtime.ranks import Ranks
 from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Scheme, Step
 from chemorepel.schemes.edges import cell_edges
 from chemorepel.solvers import assembly
-from chemorepel.solvers.equations import Equation
+from chemorepel.solvers.equations import Equation, Hints
 from chemorepel.solvers.linear import LinearMethod, Operator
 from chemorepel.solvers.variable import Variable
 
 # Above so many unknowns, by dimension, factors cost more than they save.
 _DIRECT_UP_TO = {1: np.inf, 2: 150_000, 3: 15_000}
+_NOTHING: Mapping[Variable, np.ndarray] = {}
 _NOT_NEGATIVE = -1e-14  # of the largest value: a tenth of the limit of the check of positivity
 
 
@@ -45,7 +46,7 @@ class Discretisation:
     parts
         The place of each field in a vector that holds the values of all, end to end.
     laplacian_v, v_hat
-        Δₕv, and v less its mean. They hold their values only while a state is measured.
+        Δₕv, and v less its mean, for the forms of laws.
     """
 
     def __init__(
@@ -61,9 +62,10 @@ class Discretisation:
         self.ranks = Ranks(self.mesh.comm)
         self.species = list(model.species)
         fields = statement.fields_of(scheme, self.species)
-        self.unknowns = {name: self._unknown(name, field) for name, field in fields.items()}
+        self.unknowns: dict[str, Unknown] = {}
+        for name, field in fields.items():
+            self.unknowns[name] = self._unknown(name, field)
         self.u, self.v = self.unknowns["u"], self.unknowns["v"]
-        self.v.twin = self.u if self.u.field == self.v.field else None
         self.gradient = next((f for f in self.unknowns.values() if isinstance(f, Sigma)), None)
         self.warning = "; ".join(f.warning for f in self.unknowns.values() if f.warning)
         self.size = sum(unknown.space.dim() for unknown in self.unknowns.values())
@@ -77,11 +79,15 @@ class Discretisation:
         self.old_laplacian_v: Variable | None = None  # made when a form asks for it
         self.v_hat = Variable(self.v.space, "v_hat")
         self.step = self._symbols()
+        self._k, self._first = 1.0, True  # the values of those two symbols
+        self._to_continuous: dict[str, Operator] = {}
 
     def _unknown(self, name: str, field: Field) -> Unknown:
         if name == SIGMA:
             return Sigma(field, self.mesh, self.ranks, self.scheme.name)
-        return Unknown(name, field, self.mesh, self.ranks, name in self.species)
+        alike = (self.unknowns[n] for n in self.species if n in self.unknowns)
+        twin = next((other for other in alike if other.field == field), None)
+        return Unknown(name, field, self.mesh, self.ranks, name in self.species, twin)
 
     def _symbols(self) -> Step:
         degrees = {name: unknown.field.degree for name, unknown in self.unknowns.items()}
@@ -110,36 +116,32 @@ class Discretisation:
             state[self.parts[name]] = value
         return state
 
-    def get(self) -> np.ndarray:
-        """The present values of all fields, end to end."""
-        return np.concatenate([unknown.now.values for unknown in self.unknowns.values()])
+    def load(self, levels: Levels, derived: Mapping[Variable, np.ndarray] = _NOTHING) -> None:
+        """Put values into the symbols of the forms. This alone does so, outside the solvers.
 
-    def set(self, values: np.ndarray, old: bool = False) -> None:
-        """Give all fields these values, as their present or their old ones."""
+        What is there already is not copied again. `derived` has those of Δₕv and its fellows.
+        """
+        if levels.k != self._k:
+            self._k = levels.k
+            self.step.k.assign(levels.k)
+        if levels.first != self._first:
+            self._first = levels.first
+            self.step.first.assign(float(levels.first))
         for name, unknown in self.unknowns.items():
-            (unknown.old if old else unknown.now).set(values[self.parts[name]])
+            for variable, vector in zip(unknown.levels, levels[:3], strict=False):
+                variable.load(vector, self.parts[name])
+        for variable, vector in derived.items():
+            variable.load(vector)
 
-    @contextmanager
-    def whole_step(self, k: float, start: np.ndarray) -> Iterator[None]:
-        """In this block k and the old values are those of a whole step, and not of a stage."""
-        length = float(self.step.k)
-        self.step.k.assign(k)
-        self.set(start, old=True)
-        try:
-            yield
-        finally:
-            self.step.k.assign(length)
+    def functions(self, state: np.ndarray) -> dict[str, Function]:
+        """The fields at this state, until other values are loaded."""
+        self.load(Levels(state, state, state, self._k, first=self._first))
+        return {name: unknown.now.lend() for name, unknown in self.unknowns.items()}
 
     @property
     def has_two_old_levels(self) -> bool:
         """Whether a form so far has asked for values of two steps ago."""
         return any(unknown.older for unknown in self.unknowns.values())
-
-    def set_older(self, values: np.ndarray) -> None:
-        """Give all fields that have them these values of two steps ago."""
-        for name, unknown in self.unknowns.items():
-            if unknown.older:
-                unknown.older.set(values[self.parts[name]])
 
     def old_variables(self) -> list[Variable]:
         """All that hold values of earlier steps."""
@@ -156,54 +158,60 @@ class Discretisation:
             return True
         return holds(form, self.step.k) or holds(form, self.step.first)
 
-    @cached_property
-    def continuous_u(self) -> Unknown:
-        """u itself, if it is continuous; or else a field in P1."""
-        if self.u.field.continuous:
-            return self.u
-        return Unknown("continuous_u", Field(1, lumped=True), self.mesh, self.ranks)
+    def continuous(self, name: str) -> Unknown:
+        """A scalar field itself, if it is continuous; or else one in P1."""
+        return self.unknowns[name] if self.unknowns[name].field.continuous else self._linear
 
-    def made_continuous(self, u: np.ndarray) -> np.ndarray:
-        """These values of a discontinuous u as those of `continuous_u`, by lumped projection."""
-        return self._to_continuous(u) / self.continuous_u.weights
+    def made_continuous(self, name: str, values: np.ndarray) -> np.ndarray:
+        """These values of a discontinuous field as those of `continuous`, by lumped projection."""
+        if name not in self._to_continuous:
+            form = fd.TrialFunction(self.unknowns[name].space) * self._linear.test * ufl.dx
+            self._to_continuous[name] = Operator(assembly.matrix(form))
+        return self._to_continuous[name](values) / self._linear.weights
 
     @cached_property
-    def _to_continuous(self) -> Operator:
-        form = fd.TrialFunction(self.u.space) * self.continuous_u.test * ufl.dx
-        return Operator(assembly.matrix(form))
+    def _linear(self) -> Unknown:
+        return Unknown("linear", Field(1, lumped=True), self.mesh, self.ranks)
 
     def truths(self) -> dict[str, tuple[str, int]]:
         """`Unknown.truth` of each field that has one."""
         return {name: unknown.truth for name, unknown in self.unknowns.items() if unknown.truth}
 
+    @cached_property
     def roughest(self) -> float:
         """The largest ‖∇φ‖²/‖φ‖² of a basis function of v, which is about 1/h²."""
-        field = self.v if self.v.field.degree else self.continuous_u
+        field = self.v if self.v.field.degree else self.continuous("u")
         stiffness, mass = (a.matrix.getDiagonal().array for a in (field.stiffness, field.mass))
         return self.ranks.max(stiffness / mass)
 
-    def equations(self, euler: bool) -> list[Equation]:
-        """The scheme's equations, for the solvers. Only backward Euler keeps a field positive."""
+    def equations(self, levels: Levels, euler: bool, hinted: bool = True) -> list[Equation]:
+        """The scheme's equations, as it writes them at these levels.
+
+        Only backward Euler keeps a field positive. Unless `hinted`, updates are plain sums.
+        """
+        self.load(levels)
+        hints = Hints(*statement.hints_of(self.scheme))
         with blaming(self.scheme, "equations"):
             forms = statement.equations_of(self.scheme, self.step, list(self.unknowns))
-            result = {name: self.equation(name, form, euler) for name, form in forms.items()}
-        result["u"].update, result["u"].resolution = statement.hints_of(self.scheme)
-        if any(equation.is_multiplier for equation in result.values()):
-            self._factorise(result.values())
-        return list(result.values())
+            of_u = hints if hinted else hints._replace(update=np.add)
+            result = [
+                self.equation(n, f, euler, of_u if n == "u" else None) for n, f in forms.items()
+            ]
+        if self.method.krylov and any(equation.is_multiplier for equation in result):
+            self._give_up_krylov()
+            return self.equations(levels, euler, hinted)
+        return result
 
-    def _factorise(self, equations: Iterable[Equation]) -> None:
-        """Give up Krylov's methods, whose preconditioners invert each field's own block."""
+    def _give_up_krylov(self) -> None:
+        """Its preconditioners invert each field's own block."""
         if self._linear_solver == "krylov":
             raise InputError(
                 f"scheme {self.scheme.name} has a field that is absent from its own equation, so "
                 "it needs a direct solver; drop linear_solver"
             )
         self.method = replace(self.method, krylov=False)
-        for equation in equations:
-            equation.method = self.method
 
-    def equation(self, name: str, form: Form, euler: bool) -> Equation:
+    def equation(self, name: str, form: Form, euler: bool, hints: Hints | None = None) -> Equation:
         """This form as the equation of a field."""
         if any(x and x.occurs_in(form) for x in (self.laplacian_v, self.old_laplacian_v)):
             raise InputError(
@@ -219,23 +227,25 @@ class Discretisation:
             unknown.mass,
             self.method,
             unknown.field.positive and euler,
+            hints or Hints(),
         )
 
-    def hand_over(self) -> dict[str, Function]:
-        """The fields, for a user to look at or to start another run from."""
+    def hand_over(self, state: np.ndarray) -> dict[str, Function]:
+        """`functions`, for a user to start another run from."""
+        fields = self.functions(state)
         if self.gradient:
-            self.gradient.hand_over(self.v.now.function)
-        return {name: unknown.now.function for name, unknown in self.unknowns.items()}
+            self.gradient.hand_over(fields["v"])
+        return fields
 
-    def hypotheses(self) -> Hypotheses:
-        """What holds of the mesh and of the present values, taken as the initial ones."""
+    def hypotheses(self, initial: np.ndarray) -> Hypotheses:
+        """What holds of the mesh and of these initial values."""
 
         def nonnegative(name: str) -> Hypothesis:
-            values = self.unknowns[name].now.values
+            values = initial[self.parts[name]]
             holds = self.ranks.min(values) >= _NOT_NEGATIVE * self.ranks.max(values)
             return Hypothesis(holds, f"{name} ≥ 0 at step 0")
 
-        m_matrix = geometry.is_m_matrix(self.continuous_u, self.ranks)
+        m_matrix = geometry.is_m_matrix(self.continuous("u"), self.ranks)
         condition = "a stiffness matrix with no positive off-diagonal entry"
         return Hypotheses(
             Hypothesis(m_matrix, condition), nonnegative("u"), nonnegative("v"), self.model

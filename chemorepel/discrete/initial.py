@@ -1,12 +1,14 @@
 """The discrete initial values."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import ufl
 
 from chemorepel.discrete import moments, transfer
 from chemorepel.discrete.discretisation import Discretisation
+from chemorepel.discrete.levels import Levels
 from chemorepel.discrete.unknown import Unknown
 from chemorepel.loading import statement
 from chemorepel.loading.mistakes import blaming
@@ -22,33 +24,47 @@ from chemorepel.solvers.linear import Inverse, LinearMethod
 _MASS_CHANGE = 1e-4  # the share of the data's mass that interpolation may change without a warning
 
 
-def set_initial_values(d: Discretisation, given: Mapping[str, data.Data], init: str) -> None:
-    """Project the data of each species, or interpolate them, as ``init`` says."""
-    sources = {name: _set_field(d, name, given[name], init) for name in d.species}
+class _Discrete(NamedTuple):
+    """The values of a species, the `_source` of its data if that was needed, and any warning."""
+
+    values: np.ndarray
+    source: tuple[Expr, Measure] | None = None
+    warning: str = ""
+
+
+def discrete_data(
+    d: Discretisation, given: Mapping[str, data.Data], init: str
+) -> tuple[np.ndarray, list[str]]:
+    """The data projected or interpolated, as ``init`` says, with further fields 0; and warnings."""
+    state = d.constant({})
+    found = {name: _discrete(d, name, given[name], init) for name in d.species}
+    for name, each in found.items():
+        state[d.parts[name]] = each.values
     if d.gradient:
-        _set_gradient(d, given["v"], *(sources["v"] or _source(d, given["v"], d.v.space)))
+        source = found["v"].source or _source(d, given["v"], d.v.space)
+        state[d.parts[d.gradient.name]] = _gradient(d, given["v"], *source)
+    return state, [each.warning for each in found.values() if each.warning]
 
 
-def set_further_fields(d: Discretisation) -> None:
-    """Interpolate `Scheme.initial` at the present u and v."""
+def with_further_fields(d: Discretisation, state: np.ndarray, k: float) -> np.ndarray:
+    """The state with `Scheme.initial` interpolated, one field after another."""
     further = [name for name, unknown in d.unknowns.items() if not unknown.truth]
+    d.load(Levels.at_rest(state, k))
     for name, value in statement.initial_of(d.scheme, d.step, further).items():
-        unknown = d.unknowns[name]
         with blaming(d.scheme, "initial"):
-            values = fd.Function(unknown.space).interpolate(value).dat.data_ro.ravel()
+            values = fd.Function(d.unknowns[name].space).interpolate(value).dat.data_ro.ravel()
             if not d.ranks.max(np.abs(values)) < np.inf:
                 raise InputError(f"{name} is not finite everywhere; the data may touch zero")
-        unknown.now.set(values)
+        state = state.copy()
+        state[d.parts[name]] = values
+        d.load(Levels.at_rest(state, k))
+    return state
 
 
-def _set_field(
-    d: Discretisation, name: str, given: data.Data, init: str
-) -> tuple[Expr, Measure] | None:
-    """Give u or v its values. Return the `_source` of the data, if that was needed."""
+def _discrete(d: Discretisation, name: str, given: data.Data, init: str) -> _Discrete:
     unknown = d.unknowns[name]
     if init == "nodal" and isinstance(given, GridData | VertexData):
-        _set_from_array(d, unknown, given)
-        return None
+        return _from_array(unknown, given)
     with about(f"{name}0"):
         source, dx = _source(d, given, unknown.space)
         values = _interpolated(d, given, source, unknown, init)
@@ -60,22 +76,22 @@ def _set_field(
             values = load / unknown.weights if lumped else _project(d, unknown, load)
         if not d.ranks.max(np.abs(values)) < np.inf:
             raise InputError("it is not finite everywhere; correct it")
-    unknown.now.set(values)
+    warning = ""
     if data.is_ufl(given) and source is not given:
-        mass = fd.assemble(given * dx)
-        _watch_mass(d, name, mass, "from another mesh; use that mesh, a finer one, or an array")
-    return source, dx
+        how = "from another mesh; use that mesh, a finer one, or an array"
+        warning = _change_of_mass(unknown, values, fd.assemble(given * dx), how)
+    return _Discrete(values, (source, dx), warning)
 
 
-def _set_from_array(d: Discretisation, unknown: Unknown, given: GridData | VertexData) -> None:
+def _from_array(unknown: Unknown, given: GridData | VertexData) -> _Discrete:
     """Interpolate an array, whose values have all been checked already."""
     if isinstance(given, VertexData):
-        unknown.now.set(moments.at_nodes(given, unknown.space))
-        return
-    unknown.now.set(data.values(given, unknown.points))
-    if given.is_finer_than_mesh:
-        mass = given.block_masses().sum()
-        _watch_mass(d, unknown.name, mass, "at the nodes; drop init to keep the mass")
+        return _Discrete(moments.at_nodes(given, unknown.space))
+    values = np.array(data.values(given, unknown.points))
+    if not given.is_finer_than_mesh:
+        return _Discrete(values)
+    mass, how = given.block_masses().sum(), "at the nodes; drop init to keep the mass"
+    return _Discrete(values, warning=_change_of_mass(unknown, values, mass, how))
 
 
 def _source(d: Discretisation, given: data.Data, space: Space) -> tuple[Expr, Measure]:
@@ -101,27 +117,26 @@ def _interpolated(
     return moments.on_all_ranks(d.mesh, data.admissible, given, unknown.points)
 
 
-def _watch_mass(d: Discretisation, name: str, before: float, how: str) -> None:
-    """Warn if interpolation has changed the integral of the data."""
-    unknown = d.unknowns[name]
-    after = d.ranks.dot(unknown.weights, unknown.now.values)
-    if abs(after - before) > _MASS_CHANGE * abs(before):
-        note = f"{name}0 has the mass {before:.6g}, but {after:.6g} once it is interpolated {how}"
-        d.warning = "; ".join(filter(None, [d.warning, note]))
+def _change_of_mass(unknown: Unknown, values: np.ndarray, before: float, how: str) -> str:
+    """A warning, if interpolation has changed the integral of the data."""
+    after = unknown.ranks.dot(unknown.weights, values)
+    if not abs(after - before) > _MASS_CHANGE * abs(before):
+        return ""
+    return (
+        f"{unknown.name}0 has the mass {before:.6g}, but {after:.6g} once it is interpolated {how}"
+    )
 
 
-def _set_gradient(d: Discretisation, v0: data.Data, source: Expr, dx: Measure) -> None:
+def _gradient(d: Discretisation, v0: data.Data, source: Expr, dx: Measure) -> np.ndarray:
     """The field that stands for ∇v is the L² projection of ∇v₀, unless v₀ brings its own."""
     assert d.gradient is not None
     field = d.gradient
     if (evolved := field.handed_over(v0)) is not None:
         values = _at_nodes(_on_mesh(evolved, field.space), field.space).flatten()
-        field.now.set(field.constraint.free(values))
-    elif data.is_ufl(v0):
-        load = assembly.vector(field.weak_gradient(source, dx))  # the data need no derivative
-        field.now.set(_project(d, field, load))
-    else:
-        field.now.set(_project(d, field, field.load_of(source)))
+        return field.constraint.free(values)
+    if data.is_ufl(v0):  # by parts, so the data need no derivative
+        return _project(d, field, assembly.vector(field.weak_gradient(source, dx)))
+    return _project(d, field, field.load_of(source))
 
 
 def _is_of_kind(given: Expr, unknown: Unknown) -> bool:

@@ -13,7 +13,7 @@ def poincare(d: Discretisation) -> float:
     On a square or a cube it is nearly multiple, which one vector would take long to resolve. So
     there is a vector for each axis, and a random one.
     """
-    ranks, u = d.ranks, d.continuous_u
+    ranks, u = d.ranks, d.continuous("u")
     points = node_points(u.space)
     sides = [(ranks.min(axis), ranks.max(axis) - ranks.min(axis)) for axis in points]
     shift = 1 / sum(side**2 for _, side in sides)

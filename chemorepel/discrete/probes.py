@@ -7,7 +7,8 @@ from itertools import product
 import numpy as np
 
 from chemorepel.discrete.discretisation import Discretisation
-from chemorepel.discrete.initial import set_further_fields
+from chemorepel.discrete.initial import with_further_fields
+from chemorepel.discrete.levels import Levels
 from chemorepel.discrete.structure import has_delta_only
 from chemorepel.runtime.errors import InputError
 from chemorepel.solvers.equations import Equation
@@ -20,21 +21,21 @@ _LENGTHS = 1e-4, 1e4  # a k at which δ outweighs the other terms, and one at wh
 _ROUGH_MISFIT, _FLAT_MISFIT = 1e-11, 1e-6
 
 
-def scalings(d: Discretisation, equations: dict[str, Equation]) -> dict[str, float]:
-    """For each equation with a source, the factor by which its form is the PDE's at the present k.
+def scalings(d: Discretisation, equations: dict[str, Equation], levels: Levels) -> dict[str, float]:
+    """For each equation with a source, the factor by which its form is the PDE's with this k.
 
     On constant fields, and in the plain model, an equation is τδy = 0, or has a known decay. That
-    of a species' gradient has the same. The fields' values are lost.
+    of a species' gradient has the same.
     """
     factors, capacities = {}, d.model.capacities()
     with d.step.model.plain() as decays:
         for name, (species, _) in d.truths().items():
-            total = partial(_total, d, equations[name], name)
+            total = partial(_total, d, equations[name], levels)
             if decay := decays.get(species):
                 above, below = (total(share * decay.size, 0) for share in (1.5, 0.5))
                 slope = (above - below) / (decay.size * decay.rate)
             else:
-                slope = (total(1, _H) - total(1, -_H)) / (2 * _H) * float(d.step.k)
+                slope = (total(1, _H) - total(1, -_H)) / (2 * _H) * levels.k
                 slope /= capacities[species] or math.inf
             factors[name] = slope / d.unknowns[name].volume
     for name, factor in factors.items():
@@ -46,18 +47,16 @@ def scalings(d: Discretisation, equations: dict[str, Equation]) -> dict[str, flo
     return factors
 
 
-def _total(d: Discretisation, equation: Equation, name: str, value: float, rise: float) -> float:
-    """An equation tested with 1, where one field has risen to this value by so much a step."""
-
-    def state(steps_ago: int) -> np.ndarray:
-        d.set(d.constant(dict.fromkeys(d.species, 1.0) | {name: value - steps_ago * rise}))
-        set_further_fields(d)
-        return d.get()
-
-    if d.has_two_old_levels:
-        d.set_older(state(2))
-    d.set(state(1), old=True)
-    state(0)
+def _total(
+    d: Discretisation, equation: Equation, levels: Levels, value: float, rise: float
+) -> float:
+    """An equation tested with 1, where its field has risen to this value by so much a step."""
+    ones = dict.fromkeys(d.species, 1.0)
+    now, old, older = (
+        with_further_fields(d, d.constant(ones | {equation.name: value - n * rise}), levels.k)
+        for n in range(3)
+    )
+    d.load(levels._replace(now=now, old=old, older=older))
     return float(d.ranks.sum(equation.assembler.vector().sum()))
 
 
@@ -66,7 +65,7 @@ def require_delta_only(d: Discretisation, equations: list[Equation], integrator:
 
     Only then is a stage of a Runge–Kutta method a backward Euler step of the scheme. The form's
     structure decides, except that it is blind to quadrature and to the shapes of tensors. So the
-    form is assembled too. The fields' values are lost.
+    form is assembled too.
     """
     for name, equation in zip(d.unknowns, equations, strict=True):
         if not (has_delta_only(d, equation.form) and _assembles_alike(d, equation)):
@@ -81,15 +80,13 @@ def _assembles_alike(d: Discretisation, equation: Equation) -> bool:
 
     Rough fields show the fluxes, and constant ones the reactions.
     """
-    ranks, size = d.ranks, len(d.get())
+    ranks, size = d.ranks, len(d.constant({}))
     rough = 1 + np.random.default_rng(ranks.comm.rank).random((2, size))
     flat = np.outer([1.3, 1.9], np.ones(size))
 
     def residual(k: float, state: np.ndarray, share: float) -> np.ndarray:
         new, old = state
-        d.step.k.assign(share * k)
-        d.set(new)
-        d.set(new + share * (old - new), old=True)
+        d.load(Levels(new, new + share * (old - new), new, share * k))
         return equation.assembler.vector().copy()
 
     for k in _LENGTHS:

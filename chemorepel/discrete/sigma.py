@@ -1,12 +1,11 @@
-"""The field σ ≈ ∇v on a mesh: its boundary condition, its initial value, and the law of v."""
+"""The field σ ≈ ∇v on a mesh: its boundary condition, and its initial value."""
 
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import ufl
 
-from chemorepel.discrete.unknown import LUMPED, Unknown
+from chemorepel.discrete.unknown import Unknown
 from chemorepel.meshes import boundary
 from chemorepel.problem.data import Data
 from chemorepel.runtime.aliases import Expr, Form, Function, Measure, Mesh
@@ -14,8 +13,7 @@ from chemorepel.runtime.backend import fd
 from chemorepel.runtime.errors import InputError
 from chemorepel.runtime.ranks import Ranks
 from chemorepel.schemes import BUILT_IN
-from chemorepel.schemes.base import Field, Step
-from chemorepel.schemes.laws import Law, StageLaw
+from chemorepel.schemes.base import Field
 from chemorepel.schemes.sigma import NAME
 from chemorepel.solvers.assembly import Assembler
 from chemorepel.solvers.constraint import Constraint
@@ -24,11 +22,13 @@ _NO_FLUX = 1e-8  # the share of its size up to which an exact ∂v/∂n counts a
 
 
 class _Pair(NamedTuple):
+    """What the last v of a run carries with it: that run's σ, and the values that it is of."""
+
     sigma: Function
     v_values: np.ndarray
 
 
-_LAST: WeakKeyDictionary[Function, _Pair] = WeakKeyDictionary()  # by the last v of each run
+_CARRIED = "_chemorepel_sigma"  # the attribute
 
 
 class Sigma(Unknown):
@@ -82,24 +82,12 @@ class Sigma(Unknown):
                 "change the formula, or use a scheme without σ"
             )
 
-    def laws(self, s: Step, v: Unknown, v_hat: Function, production: Form) -> dict[str, Law]:
-        """The energy law says nothing of how v is recovered. So its equation is tested with v̂:
-
-        τ(δv, v̂) + d_v‖∇v‖² + α‖v̂‖² = (production, v̂).
-        """
-        own = LUMPED if v.field.lumped else ufl.dx
-        source = ufl.Form(
-            [i.reconstruct(integrand=i.integrand() * v_hat) for i in production.integrals()]
-        )
-        rate = s.model.d_v * ufl.grad(s.v) ** 2 * ufl.dx + s.model.alpha * v_hat**2 * own - source
-        return {"signal_law": StageLaw(s.model.tau * v_hat**2 / 2 * own, rate)}
-
     def hand_over(self, v: Function) -> None:
         """Let a run that starts from this v, as it is now, start from this σ too."""
-        _LAST[v] = _Pair(self.now.function, v.dat.data_ro.copy())
+        setattr(v, _CARRIED, _Pair(self.now.function, v.dat.data_ro.copy()))
 
     def handed_over(self, v0: Data) -> Function | None:
         """The σ that came with these data, unless they have been changed since."""
-        pair = _LAST.get(v0) if isinstance(v0, fd.Function) else None
+        pair = getattr(v0, _CARRIED, None)
         same = pair is not None and np.array_equal(pair.v_values, v0.dat.data_ro)
         return pair.sigma if pair and not self.ranks.sum(not same) else None

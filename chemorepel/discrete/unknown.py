@@ -9,8 +9,7 @@ from chemorepel.meshes import geometry
 from chemorepel.runtime.aliases import Function, Mesh
 from chemorepel.runtime.backend import fd
 from chemorepel.runtime.ranks import Ranks
-from chemorepel.schemes.base import Field, Step
-from chemorepel.schemes.laws import Law
+from chemorepel.schemes.base import Field
 from chemorepel.solvers import assembly
 from chemorepel.solvers.constraint import Constraint
 from chemorepel.solvers.linear import Operator
@@ -27,8 +26,6 @@ class Unknown:
     ----------
     constraint
         Its boundary condition, if it has one.
-    twin
-        A field of the same kind, which lends its matrices.
     truth
         What it approximates: a species, and the order of the derivative. None for a further field.
     warning
@@ -38,19 +35,27 @@ class Unknown:
     lumped = LUMPED
 
     def __init__(
-        self, name: str, field: Field, mesh: Mesh, ranks: Ranks, is_species: bool = False
+        self,
+        name: str,
+        field: Field,
+        mesh: Mesh,
+        ranks: Ranks,
+        is_species: bool = False,
+        twin: "Unknown | None" = None,
     ) -> None:
+        """A `twin` is a field of the same kind, which lends its matrices."""
         self.name, self.field, self.ranks = name, field, ranks
         make = fd.VectorFunctionSpace if field.vector else fd.FunctionSpace
-        nodes = "equispaced" if field.degree <= _EQUISPACED_UP_TO else "spectral"
+        nodes = "equispaced" if self.is_equispaced else "spectral"
         self.space = make(mesh, "CG" if field.continuous else "DG", field.degree, variant=nodes)
+        self.nodes: int = self.space.dim()
         self.now = Variable(self.space, name)
         self.old = Variable(self.space, f"{name}_old")
         self.older: Variable | None = None
         self.test = fd.TestFunction(self.space)
         self._trial = fd.TrialFunction(self.space)
         self.constraint: Constraint | None = None
-        self.twin: Unknown | None = None
+        self._twin = twin
         self.truth = (name, 0) if is_species else None
         self.warning = ""
 
@@ -67,15 +72,15 @@ class Unknown:
 
     @cached_property
     def mass(self) -> Operator:
-        if self.twin:
-            return self.twin.mass
+        if self._twin:
+            return self._twin.mass
         return Operator(assembly.matrix(ufl.inner(self._trial, self.test) * ufl.dx))
 
     @cached_property
     def own_mass(self) -> Operator:
         """The inner product of the field's time derivative."""
-        if self.twin:
-            return self.twin.own_mass
+        if self._twin:
+            return self._twin.own_mass
         if not self.field.lumped:
             return self.mass
         return Operator(assembly.matrix(ufl.inner(self._trial, self.test) * LUMPED))
@@ -83,8 +88,8 @@ class Unknown:
     @cached_property
     def stiffness(self) -> Operator:
         """Of the gradients within the cells. It does not see a jump between two."""
-        if self.twin:
-            return self.twin.stiffness
+        if self._twin:
+            return self._twin.stiffness
         if self.field.degree == 0:
             return Operator(self.mass.matrix.duplicate())  # of zeros
         form = ufl.inner(ufl.grad(self._trial), ufl.grad(self.test)) * ufl.dx
@@ -121,16 +126,15 @@ class Unknown:
         assert self.shares is not None
         return self.ranks.dot(self.shares, values)
 
-    def extrema(self) -> tuple[float, float] | None:
-        """The least and the greatest value at equispaced nodes; None if the space's own are so."""
-        if self.field.degree <= _EQUISPACED_UP_TO:
-            return None
+    @property
+    def is_equispaced(self) -> bool:
+        """Whether its nodes are."""
+        return self.field.degree <= _EQUISPACED_UP_TO
+
+    def extrema(self) -> tuple[float, float]:
+        """Those of its symbol at equispaced nodes, as a kernel for `Sample.evaluated`."""
         values = self._equispaced.interpolate(self.now.function).dat.data_ro
         return self.ranks.min(values), self.ranks.max(values)
-
-    def laws(self, s: Step, v: "Unknown", v_hat: Function, production: ufl.Form) -> dict[str, Law]:
-        """The laws that every scheme with such a field is to keep."""
-        return {}
 
     @cached_property
     def _equispaced(self) -> Function:

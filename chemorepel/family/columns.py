@@ -1,141 +1,111 @@
-"""The columns that mean the same for every scheme: extrema, norms, and the true energy."""
+"""The columns of the family: the true energy, the distances to rest, and the terms of v."""
 
 import math
 
-import numpy as np
-import ufl
-
 from chemorepel.discrete.discretisation import Discretisation
+from chemorepel.discrete.levels import Levels
+from chemorepel.family.energy import SchemeEnergy
+from chemorepel.laws.entrance import Laws
 from chemorepel.laws.laplacian import Laplacian
-from chemorepel.laws.round_off import Scales
-from chemorepel.laws.samples import Centred, Passage, Sample
-from chemorepel.runtime.aliases import Expr
-from chemorepel.runtime.backend import fd
+from chemorepel.laws.noise import Errors
+from chemorepel.laws.round_off import NODAL
+from chemorepel.laws.sampler import Sampler
+from chemorepel.laws.samples import Sample, SampledStep
+from chemorepel.models.family import Family
 from chemorepel.solvers.assembly import Assembler
 
 Row = dict[str, float]
 _FLAT = 1e-12  # a maximum that stands out by less than this share of itself is no peak
 
 
-class Norms:
-    """Measures states of a run, which starts from the present one.
+class FamilyColumns:
+    """Measures a run, once it has been given its start by `restart`."""
 
-    Attributes
-    ----------
-    m0
-        The mean of u at step 0.
-    """
-
-    def __init__(self, d: Discretisation, scales: Scales) -> None:
-        self._d, self._scales = d, scales
+    def __init__(self, d: Discretisation, model: Family, laws: Laws) -> None:
+        self._d, self._model, self._laws = d, model, laws
         self._consistent = Laplacian(d, lumped=False) if d.v.field.lumped else None
         self._density = None
-        if d.model.power != 2:
+        if model.power != 2:
             self._density = Assembler(d.step.model.density(d.step.u) * d.step.fine)
-        self._stiffness = d.continuous_u.stiffness
+        self._stiffness = d.continuous("u").stiffness
         self._diagonal = self._stiffness.matrix.getDiagonal().array
-        self.restart()
 
-    def restart(self) -> None:
-        """Take the present state for that of step 0."""
-        d = self._d
-        self.m0 = d.ranks.dot(d.u.weights, d.u.now.values) / self._scales.volume
-        self._steady_signal = d.model.steady_signal(self.m0)
+    def restart(self, initial: Levels, sampler: Sampler) -> None:
+        """Begin a run at these levels."""
+        d, energy = self._d, self._laws.energy
+        self._m0 = d.u.mean(initial.now[d.parts["u"]])
+        self._steady_signal = self._model.steady_signal(self._m0)
         if self._consistent:
             self._consistent.forget()
+        steady = {"u": self._m0, "v": self._steady_signal}
+        self._energy = SchemeEnergy(energy, d, sampler, steady, initial.k) if energy else None
 
-    def of_state(self, sample: Sample) -> Row:
-        """Of the state that the fields hold."""
-        d, volume, u, v = self._d, self._scales.volume, sample.fields["u"], sample.fields["v"]
-        min_u, max_u = d.u.extrema() or (u.low, u.high)
-        min_v, max_v = d.v.extrema() or (v.low, v.high)
+    def of_start(self, sample: Sample) -> Row:
+        """What a first row has of the columns of a step."""
+        rate = self._laws.balances["v"].rate
+        assert rate is not None
+        return {"production": self._signal_terms(rate.by_field([sample], [1.0]))["production"]}
+
+    def of_state(self, sample: Sample, known: Row) -> Row:
+        """Of a state whose extrema are `known`."""
+        d, model, volume = self._d, self._model, self._d.u.volume
+        u, v = sample.fields["u"], sample.fields["v"]
         u_hat2, grad_v2 = u.square(d.u.mass), v.square(d.v.stiffness)
-        of_u = self._density.scalar() if self._density else u_hat2 + volume * u.mean**2
-        smooth = self.continuous(sample)
+        of_u = (
+            sample.evaluated(self._density.scalar) if self._density else u_hat2 + volume * u.mean**2
+        )
         row = {
-            "mass": volume * u.mean,
-            "min_u": min_u,
-            "max_u": max_u,
-            "min_v": min_v,
-            "max_v": max_v,
-            "energy": (of_u + d.model.tau * d.model.weight * grad_v2) / 2,
-            "dist_u_gradv": u_hat2 + volume * (u.mean - self.m0) ** 2 + grad_v2,
+            "energy": (of_u + model.tau * model.weight * grad_v2) / 2,
+            "dist_u_gradv": u_hat2 + volume * (u.mean - self._m0) ** 2 + grad_v2,
             "dist_v": v.square(d.v.mass) + volume * (v.mean - self._steady_signal) ** 2,
-            "negative_part": self._negative_part() if min_u < 0 else 0.0,
             "grad_v": grad_v2,
             "laplacian_v": sample.fields["laplacian_v"].square(d.v.own_mass),
-            "signal": volume * v.mean,
-            "rayleigh_u": self._rayleigh(smooth),
-            "round_off": self._scales.in_distance(max(max_u, -min_u), max(max_v, -min_v)),
+            "round_off": NODAL**2 * volume * (u.size**2 + d.roughest * v.size**2),
         }
-        if d.model.chi < 0:
-            row["peak_cells"] = self._peak_cells(smooth, max_u)
+        if model.chi < 0:
+            row["peak_cells"] = self._peak_cells(sample, known["max_u"])
         if d.v.field.degree == 0:  # it has no gradient
             row |= dict.fromkeys(["energy", "dist_u_gradv", "grad_v", "laplacian_v"], math.nan)
-        return row
+        return row | (self._energy.of_state(sample) if self._energy else {})
 
-    def continuous(self, sample: Sample) -> Centred:
-        """u, for the measures that need its gradient. A discontinuous one is projected onto P1."""
-        d, u = self._d, sample.fields["u"]
-        if d.u.field.continuous:
-            return u
-        if "continuous_u" not in sample.fields:
-            values = d.made_continuous(u.rest)
-            sample.fields["continuous_u"] = Centred(values, d.continuous_u.shares, d.ranks)
-        return sample.fields["continuous_u"]
+    def of_step(self, step: SampledStep, errors: Errors) -> Row:
+        row = self._residuals(step) | self._signal_terms(self._laws.balances["v"].of(step).rates)
+        return row | (self._energy.of_step(step, errors) if self._energy else {})
 
-    def _rayleigh(self, u: Centred) -> float:
-        square = u.square(self._d.continuous_u.mass)
-        return u.square(self._stiffness) / square if square > 0 else math.nan
+    def _signal_terms(self, rates: dict[str, float]) -> Row:
+        """The two terms of the rate in the balance of v."""
+        if self._model.g:
+            return {"production": -sum(rates.values()), "signal_loss": 0.0}
+        made = -sum(rate for field, rate in rates.items() if field != "v")
+        return {"production": made + 0.0, "signal_loss": rates.get("v", 0.0)}
 
-    def residuals(self, step: Passage, t: float) -> Row:
+    def _residuals(self, step: SampledStep) -> Row:
         """The paper's RE = δE + D, with the scheme's own Δₕ and with the consistent one."""
-        d, model = self._d, self._d.model
+        d, model = self._d, self._model
         continuous = d.u.field.continuous and d.v.field.continuous
         if model.power != 2 or not model.has_energy or not continuous:
             return {"energy_residual": math.nan, "energy_residual_l2": math.nan}
         u, v = step.end.fields["u"], step.end.fields["v"]
         # The mean of u holds most of E, and changes only as the mass does. So it is kept apart.
-        of_mean = self._scales.volume * (u.mean**2 - step.start.fields["u"].mean ** 2) / 2
+        of_mean = d.u.volume * (u.mean**2 - step.start.fields["u"].mean ** 2) / 2
         change = self._varying_energy(step.end) - self._varying_energy(step.start) + of_mean
-        rest = change / step.move.k + model.d_u * u.square(d.u.stiffness)
+        rest = change / step.step.k + model.d_u * u.square(d.u.stiffness)
         rest += model.weight * model.alpha * v.square(d.v.stiffness)
         own = consistent = step.end.fields["laplacian_v"].square(d.v.own_mass)
         if self._consistent:
-            consistent = -d.ranks.dot(self._consistent(v, t), v.times(d.v.stiffness))
+            consistent = -d.ranks.dot(self._consistent(v, step.step.t), v.times(d.v.stiffness))
         return {
             "energy_residual": rest + model.weight * model.d_v * own,
             "energy_residual_l2": rest + model.weight * model.d_v * consistent,
         }
 
     def _varying_energy(self, sample: Sample) -> float:
-        d, u, v = self._d, sample.fields["u"], sample.fields["v"]
-        return (u.square(d.u.mass) + d.model.tau * d.model.weight * v.square(d.v.stiffness)) / 2
+        d, model, u, v = self._d, self._model, sample.fields["u"], sample.fields["v"]
+        return (u.square(d.u.mass) + model.tau * model.weight * v.square(d.v.stiffness)) / 2
 
-    def _negative_part(self) -> float:
-        below = np.minimum(self._d.u.now.values, 0)
-        return self._d.ranks.dot(below, self._d.u.mass(below))
-
-    def _peak_cells(self, u: Centred, height: float) -> float:
+    def _peak_cells(self, sample: Sample, height: float) -> float:
         """The width at half height, in node spacings, of the parabola at the maximum of u."""
-        ranks = self._d.ranks
+        ranks, u = self._d.ranks, sample.continuous("u")
         top = u.rest == ranks.max(u.rest)
-        above_neighbours = u.times(self._stiffness)[top] / self._diagonal[top]
-        drop = ranks.max(above_neighbours)
+        drop = ranks.max(u.times(self._stiffness)[top] / self._diagonal[top])
         return math.sqrt(2 * height / drop) if drop > _FLAT * height > 0 else math.inf
-
-
-class Mobility:
-    """The extreme eigenvalues of a matrix that is constant on each cell."""
-
-    def __init__(self, tensor: Expr, d: Discretisation) -> None:
-        self._d = d
-        test = fd.TestFunction(fd.TensorFunctionSpace(d.mesh, "DG", 0))
-        form = ufl.inner(tensor, test) / ufl.CellVolume(d.mesh) * ufl.dx(degree=0)
-        self._kernel = Assembler(form)
-
-    def of_state(self) -> Row:
-        """Of the state that the fields hold."""
-        size, ranks = self._d.mesh.geometric_dimension, self._d.ranks
-        values = np.linalg.eigvalsh(self._kernel.vector().reshape(-1, size, size))
-        return {"min_mobility": ranks.min(values), "max_mobility": ranks.max(values)}

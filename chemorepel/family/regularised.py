@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from chemorepel.laws.properties import Columns, Property
+from chemorepel.laws.verdict import Columns, Property
 from chemorepel.models.family import PAPER, Family
 
 CHECK = "approximate_positivity"

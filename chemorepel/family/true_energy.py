@@ -1,16 +1,22 @@
 """The true energy E of a history, whatever energy the scheme has of its own."""
 
 import numpy as np
+import pandas as pd
 
 from chemorepel.laws.checks import Check
 from chemorepel.laws.limits import LAW_LIMIT
-from chemorepel.laws.properties import Columns
-from chemorepel.laws.round_off import DISTANCE_MARGIN, relative
+from chemorepel.laws.round_off import DISTANCE_MARGIN, TINY, relative
+from chemorepel.laws.verdict import Columns
 from chemorepel.models.base import Model
 from chemorepel.models.family import Family
 
 CHECK = "true_energy_decrease"
 _ABOVE_TOL = 100
+
+
+def rises(energy: pd.Series) -> pd.Series:
+    """(Eⁿ − Eⁿ⁻¹)/Eⁿ⁻¹ from step 1 on."""
+    return (energy.diff() / (energy.shift().abs() + TINY)).iloc[1:]
 
 
 def decrease(h: Columns, model: Model, tol: float) -> list[Check]:
@@ -26,14 +32,14 @@ def decrease(h: Columns, model: Model, tol: float) -> list[Check]:
         size += np.abs(h["mass"][:-1])
     # E may be 0. Nodal errors then add their own energy, of which ‖u‖² + ‖∇v‖² is `round_off`.
     noise = DISTANCE_MARGIN * h["round_off"].max() * max(1, model.tau * model.weight)
-    rises = relative(np.diff(energy), size, noise, limit)
+    changes = relative(np.diff(energy), size, noise, limit)
     note = "relative rise of the true energy, the column energy"
     check = Check(CHECK, "observed", "inconclusive", limit=limit, note=note)
-    if len(rises):
-        check = check._replace(value=float(rises.max()))
-    if (rises > limit).any():
-        return [check._replace(verdict="fail", step=1 + int(np.argmax(rises > limit)))]
-    return [check._replace(verdict="pass") if (rises < -limit).any() else check]
+    if len(changes):
+        check = check._replace(value=float(changes.max()))
+    if (changes > limit).any():
+        return [check._replace(verdict="fail", step=1 + int(np.argmax(changes > limit)))]
+    return [check._replace(verdict="pass") if (changes < -limit).any() else check]
 
 
 def dissipated(h: Columns, model: Family) -> np.ndarray:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
 
+import numpy as np
 import ufl
 from ufl.algorithms import extract_coefficients
 
@@ -19,7 +20,7 @@ class Functional:
     """A form without arguments, split into `parts` and a `rest`.
 
     A part is a square of one operand, or its integral, and is evaluated from a sample. The rest
-    needs a kernel, which `read` runs.
+    needs a kernel.
 
     Attributes
     ----------
@@ -52,23 +53,19 @@ class Functional:
         self.fields = self._fields_of(form)
         self.rest_field = next(iter(self._fields_of(self.rest)), "") if others else ""
 
-    def read(self, sample: Sample) -> None:
-        """Run the kernel. The fields must hold the state of this sample."""
-        if self._kernel and self not in sample.rests:
-            sample.rests[self] = self._kernel.scalar()
-
-    def read_gradients(self, sample: Sample) -> None:
-        """The same for the derivatives of the rest."""
-        if self._kernel:
-            vectors = {name: kernel.vector().copy() for name, kernel in self._gradients.items()}
-            sample.gradients[self] = vectors
-
     def rest_of(self, sample: Sample) -> float:
-        """What `read` found."""
-        return sample.rests[self] if self._kernel else 0.0
+        return sample.evaluated(self._kernel.scalar) if self._kernel else 0.0
+
+    def gradients(self, sample: Sample) -> dict[str, np.ndarray]:
+        """The derivatives of the rest, by each operand."""
+        return sample.evaluated(self._all_gradients) if self._kernel else {}
+
+    def assume(self, sample: Sample, value: float) -> None:
+        """Give it this value at a sample whose earlier levels are lost."""
+        if self._kernel:
+            sample.assume(self._kernel.scalar, value - sum(p.value(sample) for p in self.parts))
 
     def __call__(self, sample: Sample) -> float:
-        """The value at a state that has been read."""
         return sum(part.value(sample) for part in self.parts) + self.rest_of(sample)
 
     def by_field(self, samples: list[Sample], weights: list[float]) -> dict[str, float]:
@@ -78,12 +75,15 @@ class Functional:
             for part in self.parts:
                 shares[part.field] += weight * part.value(sample)
             if self._kernel:
-                shares[self.rest_field] += weight * sample.rests[self]
+                shares[self.rest_field] += weight * self.rest_of(sample)
         return shares
 
-    def magnitude_of_rest(self) -> float:
-        """The size of the rest before its terms cancel, at the state that the fields hold."""
-        return self._magnitude.scalar() if self._kernel else 0.0
+    def magnitude_of_rest(self, sample: Sample) -> float:
+        """The size of the rest before its terms cancel."""
+        return sample.evaluated(self._magnitude.scalar) if self._kernel else 0.0
+
+    def _all_gradients(self) -> dict[str, np.ndarray]:
+        return {name: kernel.vector().copy() for name, kernel in self._gradients.items()}
 
     @cached_property
     def _magnitude(self) -> Assembler:

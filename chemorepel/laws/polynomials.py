@@ -5,7 +5,8 @@ import ufl
 from ufl.algorithms.analysis import has_type
 
 from chemorepel.laws import round_off, splitting
-from chemorepel.laws.samples import Centred, Operand, Passage, Sample
+from chemorepel.laws.round_off import NodalError
+from chemorepel.laws.samples import Centred, Operand, Sample, SampledStep
 from chemorepel.runtime.aliases import Integral
 from chemorepel.solvers import assembly
 from chemorepel.solvers.linear import Operator
@@ -27,17 +28,14 @@ class Mean:
         """As `Square.above`."""
         return 0.0 if mean is None else self.value(sample) - self.factor * self._volume * mean
 
-    def increments(self, step: Passage, gram: Gram, mean_moves: bool) -> tuple[float, float]:
+    def increments(self, step: SampledStep, gram: Gram, mean_moves: bool) -> tuple[float, float]:
         """As `Square.increments`."""
         return (self.value(step.end) - self.value(step.start) if mean_moves else 0.0), 0.0
 
-    def sensitivity(self, sample: Sample, error: float, mean_moves: bool) -> float:
-        """As `Square.sensitivity`."""
-        return self.in_mean(sample, error) if mean_moves else 0.0
-
-    def in_mean(self, sample: Sample, error: float) -> float:
-        """As `Square.in_mean`."""
-        return abs(self.factor) * self._volume * error
+    def noise(self, sample: Sample, error: NodalError, mean_moves: bool) -> float:
+        """As `Square.noise`."""
+        in_mean = error.mean + round_off.INTEGRAL * abs(sample.fields[self.name].mean)
+        return abs(self.factor) * self._volume * in_mean if mean_moves else 0.0
 
 
 class Square:
@@ -73,7 +71,7 @@ class Square:
             result += self._total * (x.mean - mean) * (x.mean + mean)
         return self.factor * result
 
-    def increments(self, step: Passage, gram: Gram, mean_moves: bool) -> tuple[float, float]:
+    def increments(self, step: SampledStep, gram: Gram, mean_moves: bool) -> tuple[float, float]:
         """The change of Q in a step from x, and Σ gᵢⱼ Q(Yᵢ − x, Yⱼ − x), with no cancellation.
 
         Unless `mean_moves`, the mean is taken for constant.
@@ -102,18 +100,18 @@ class Square:
             numerical += float(shifts @ gram @ (self._total * shifts + 2 * tilts))
         return self.factor * change, self.factor * numerical
 
-    def sensitivity(self, sample: Sample, error: float, mean_moves: bool) -> float:
-        """What an error of this size in every nodal value can do to Q."""
+    def noise(self, sample: Sample, error: NodalError, mean_moves: bool) -> float:
+        """What this error of the nodal values, and the rounding of their mean, can do to Q."""
         x = sample.fields[self.name]
-        slope = self._ranks.total(x.times(self.operator))
+        slope = x.total(self.operator)
         if self._tilt is not None:
             slope += abs(x.mean) * self._ranks.total(self._tilt)
-        result = 2 * abs(self.factor) * error * (slope + error * self._trace)
-        return result + self.in_mean(sample, error) if mean_moves else result
-
-    def in_mean(self, sample: Sample, error: float) -> float:
-        """What such an error can do to Q through the mean."""
-        return 2 * error * abs(self.factor * sample.fields[self.name].mean * self._total)
+        rounding = round_off.INTEGRAL * abs(x.mean)  # which x̂ is shifted by
+        result = error.anywhere * (slope + error.anywhere * self._trace)
+        if mean_moves:
+            result += (error.mean + rounding) * (abs(x.mean) + error.mean) * abs(self._total)
+        result += rounding**2 * abs(self._total)
+        return 2 * abs(self.factor) * result
 
     def rounding(self, sample: Sample) -> float:
         """The error of evaluating Q(x̂), whose terms may cancel."""

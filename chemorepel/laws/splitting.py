@@ -8,6 +8,7 @@ from ufl.checks import is_scalar_constant_expression
 from chemorepel.runtime.aliases import Expr
 
 _PRODUCTS = (classes.Product, classes.Dot, classes.Inner, classes.Outer)
+_COMPOUND = (classes.Sum, classes.Product, classes.Division)
 _LINEAR = (
     classes.Grad, classes.Div, classes.Curl, classes.Conj,
     classes.Indexed, classes.IndexSum, classes.ComponentTensor,
@@ -69,4 +70,7 @@ def magnitude(expression: Expr) -> Expr:
     if isinstance(expression, classes.Division):
         a, b = expression.ufl_operands
         return magnitude(a) / abs(b)
+    if isinstance(expression, classes.Power) and isinstance(expression.ufl_operands[0], _COMPOUND):
+        a, b = expression.ufl_operands
+        return abs(expression) + magnitude(a) ** b
     return abs(expression)

@@ -12,8 +12,8 @@ import numpy as np
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.laws.functionals import Functional
 from chemorepel.laws.polynomials import Mean
-from chemorepel.laws.samples import Centred, Passage, Sample
-from chemorepel.schemes.laws import Law, StageLaw
+from chemorepel.laws.samples import Centred, Sample, SampledStep
+from chemorepel.schemes.laws import Decrease, Law, StageLaw
 from chemorepel.stepping.tableaux import Tableau
 
 
@@ -45,8 +45,8 @@ class Terms:
         return abs(self.change) + abs(self.numerical) + self.gross_rate
 
 
-class Account:
-    """Keeps one law through a run.
+class LawTerms:
+    """Evaluates one law.
 
     With several stages the rate is their weighted mean, unless it looks back. A form looks back if
     it holds old values or k, and these then belong to the whole step.
@@ -64,13 +64,15 @@ class Account:
         """With `constant_mass` the mean of u is taken for constant, and left to its own check."""
         self.law, self.quantity, self.rate = law, quantity, rate
         self.of_stages = isinstance(law, StageLaw)
-        self.quantity_looks_back = not self.of_stages and d.looks_back(law.quantity)
+        of_energy = isinstance(law, StageLaw | Decrease)
+        self.quantity_looks_back = not of_energy and d.looks_back(law.quantity)
         self.rate_looks_back = not self.of_stages and bool(rate) and d.looks_back(law.rate)
         self.first_step = 2 if self.quantity_looks_back else 1
         self.fixed_means = ["v_hat", "u"] if constant_mass and self.of_stages else ["v_hat"]
-        self.needs_v_hat = d.v_hat.occurs_in(law.quantity)
-        self._d = d
-        self._weights, self._gram = tableau.b.tolist(), tableau.gram.tolist()
+        self.has_kernels = bool(quantity.rest or (rate and rate.rest))
+        self._d, self.ranks, self.parts, self.volume = d, d.ranks, d.parts, d.u.volume
+        self.tableau, self.weights, self.gram = tableau, tableau.b.tolist(), tableau.gram.tolist()
+        self.gain = float(np.abs(tableau.shares).max())  # of a stage's error, in the step's end
 
     @property
     def is_balance(self) -> bool:
@@ -83,33 +85,34 @@ class Account:
         """Whether Q has a negative square, and so bounds nothing, as E under attraction."""
         return any(square.factor < 0 for square in self.quantity.squares)
 
-    def read_stage(self, sample: Sample) -> None:
-        """Run the kernels of a stage, which the fields hold."""
-        if self.rate and not self.rate_looks_back:
-            self.rate.read(sample)
-        if self.of_stages:
-            self.quantity.read_gradients(sample)
+    def of(self, step: SampledStep) -> Terms:
+        """The law's terms in a step."""
+        if self not in step.terms:
+            step.terms[self] = self._terms(step)
+        terms: Terms = step.terms[self]
+        return terms
 
-    def read_end(self, sample: Sample) -> None:
-        """Run the kernels of a step's end, which the fields hold."""
-        self.quantity.read(sample)
-        if self.rate and self.rate_looks_back:
-            self.rate.read(sample)
+    def by_kernels(self, step: SampledStep) -> float:
+        """The share of the left side that needs a kernel."""
+        quantity, total = self.quantity, 0.0
+        if quantity.rest and self.of_stages:
+            total = sum(self._powers_of_rest(step).values())
+        elif quantity.rest:
+            total = (quantity.rest_of(step.end) - quantity.rest_of(step.start)) / step.step.k
+        if self.rate:
+            total += sum(b * self.rate.rest_of(x) for x, b in zip(*self._rule(step), strict=True))
+        return total
 
-    def rates(self, step: Passage) -> dict[str, float]:
-        """Each field's share of R."""
-        if self.rate is None:
-            return {}
-        if self.rate_looks_back:
-            return self.rate.by_field([step.end], [1.0])
-        return self.rate.by_field(step.stages, self._weights)
+    def _rule(self, step: SampledStep) -> tuple[list[Sample], list[float]]:
+        """Where the rate is taken, and with what weights."""
+        return ([step.end], [1.0]) if self.rate_looks_back else (step.stages, self.weights)
 
-    def terms(self, step: Passage) -> Terms:
-        """The law's terms in a step that has been read."""
-        k, quantity = step.move.k, self.quantity
-        terms = Terms(0.0, 0.0, defaultdict(float), self.rates(step))
+    def _terms(self, step: SampledStep) -> Terms:
+        k, quantity = step.step.k, self.quantity
+        rates = self.rate.by_field(*self._rule(step)) if self.rate else {}
+        terms = Terms(0.0, 0.0, defaultdict(float), rates)
         for part in quantity.parts:
-            change, numerical = part.increments(step, self._gram, part.name not in self.fixed_means)
+            change, numerical = part.increments(step, self.gram, part.name not in self.fixed_means)
             numerical = numerical if self.of_stages else 0.0
             terms.change += change / k
             terms.numerical += numerical / k
@@ -122,19 +125,18 @@ class Account:
                 terms.numerical += sum(powers.values()) - gained
                 for name, power in powers.items():
                     terms.powers[name] += power
-        if self.of_stages and step.move.unlimited is not None and "u" in quantity.fields:
+        if self.of_stages and step.step.unlimited is not None and "u" in quantity.fields:
             projected = self._projected(step) / k
             terms.numerical += projected
             terms.powers["u"] += projected
         return terms
 
-    def gradient(self, sample: Sample, name: str) -> tuple[np.ndarray, float]:
-        """The rest's derivative by a field, less its mean if that is fixed; and this mean."""
-        gradient, unknown = sample.gradients[self.quantity][name], self._d.unknowns[name]
+    def gradient(self, sample: Sample, name: str) -> np.ndarray:
+        """The derivative of the quantity's rest by a field, less its mean if that is fixed."""
+        gradient, unknown = self.quantity.gradients(sample)[name], self._d.unknowns[name]
         if name not in self.fixed_means:
-            return gradient, 0.0
-        mean = self._d.ranks.sum(gradient.sum()) / unknown.volume
-        return gradient - mean * unknown.weights, mean
+            return gradient
+        return gradient - self.ranks.sum(gradient.sum()) / unknown.volume * unknown.weights
 
     @property
     def has_own_inner_product(self) -> bool:
@@ -144,24 +146,25 @@ class Account:
         rest = self.quantity.rest
         return squares and not (rest and self._d.u.now.occurs_in(rest))
 
-    def _powers_of_rest(self, step: Passage) -> dict[str, float]:
+    def _powers_of_rest(self, step: SampledStep) -> dict[str, float]:
         """Σ bᵢ Q′(Yᵢ)Kᵢ for the part of Q that is not quadratic: its change, and N, together."""
         d, powers = self._d, defaultdict[str, float](float)
-        for weight, stage, sample in zip(self._weights, step.move.stages, step.stages, strict=True):
-            for name in sample.gradients[self.quantity]:
-                gradient, _ = self.gradient(sample, name)
+        for weight, stage, sample in zip(self.weights, step.step.stages, step.stages, strict=True):
+            for name in self.quantity.gradients(sample):
+                gradient = self.gradient(sample, name)
                 powers[name] += weight * d.ranks.dot(gradient, stage.slope[d.parts[name]])
         return powers
 
-    def _projected(self, step: Passage) -> float:
+    def _projected(self, step: SampledStep) -> float:
         """What the projection from ũ to u takes from Q: of ½‖u‖², it is ½‖u − ũ‖² + m₀Σλᵢ."""
-        d, move = self._d, step.move
-        assert move.unlimited is not None
+        d, taken = self._d, step.step
+        assert taken.unlimited is not None
         squares = [square for square in self.quantity.squares if square.name == "u"]
         if any(square.operator is not d.u.own_mass for square in squares):
-            before = Sample({"u": Centred(move.unlimited, d.u.shares, d.ranks)})
+            unlimited = {"u": Centred(taken.unlimited, d.u.shares, d.ranks)}
+            before = Sample(d, step.end.levels, step.end.fields | unlimited, step.start)
             return sum(q.above(before, None) - q.above(step.end, None) for q in squares)
-        change = move.end[d.parts["u"]] - move.unlimited
+        change = taken.end[d.parts["u"]] - taken.unlimited
         twice = d.ranks.dot(change, d.u.own_mass(change))
-        twice += 2 * step.end.fields["u"].mean * move.multiplier * d.u.volume
+        twice += 2 * step.end.fields["u"].mean * taken.multiplier * d.u.volume
         return twice * sum(square.factor for square in squares)

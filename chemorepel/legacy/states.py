@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from chemorepel.analysis.fields import Snapshots
+from chemorepel.legacy import histories
 from chemorepel.loading import lookup
 from chemorepel.problem.expressions import Expression
 from chemorepel.runs.checkpoints import Saved, StateError
+from chemorepel.runs.history import History
 from chemorepel.runs.loop import Simulation
 from chemorepel.runs.parameters import Parameters
 from chemorepel.runs.scheme_options import PREFIX
@@ -18,6 +20,21 @@ from chemorepel.schemes import BUILT_IN
 _SAME = 1e-9  # relative
 _OF_SOLUTION = ("mass", "min_u", "max_u", "min_v", "max_v", "energy", "signal")
 _OF_SCHEME = ("scheme_energy", "dissipation", "production", "entropy")
+
+
+def history_of(saved: Saved, simulation: Simulation) -> History:
+    """The state's, with the columns that today's laws have."""
+    history = saved.history
+    if len(history) == 1 or all(
+        f"{name}_defect" in history.columns
+        for name in histories.LAWS
+        if name in simulation.laws.judged
+    ):
+        return history
+    facts = {"volume": simulation.d.u.volume, "model": simulation.d.model.record()}
+    columns = dict(zip(history.columns, history.values.T, strict=True))
+    columns = histories.completed(columns, facts | {"energy": simulation.laws.energy})
+    return History(list(columns), np.column_stack(list(columns.values())))
 
 
 def renamed_keys(before: dict[str, Any], now: dict[str, Any]) -> set[str]:
@@ -36,7 +53,7 @@ def compare_traces_of_data(saved: Saved, simulation: Simulation, snapshots: Snap
     _, first = next(simulation.rows(simulation.start))
     same = not _differences(saved, first, _OF_SOLUTION, _SAME)
     if snapshots and 0 in snapshots["t"]:
-        for name, values in VertexValues(d).now().items():
+        for name, values in VertexValues(d).of(simulation.start.state).items():
             before = snapshots[name][0]
             same = same and np.abs(values - before).max() <= _SAME * np.abs(before).max()
     if not same:

@@ -7,13 +7,14 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from ufl import Form, as_ufl, dx
+from ufl import Form, as_ufl
 
 from chemorepel.loading.mistakes import blaming
+from chemorepel.models.family import Family
 from chemorepel.runtime.aliases import Expr
 from chemorepel.runtime.errors import InputError, brief
 from chemorepel.schemes import sigma
-from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Scheme, Step
+from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Scheme, Step, signal_rate
 from chemorepel.schemes.laws import Law, StageLaw, require_integral
 
 Update = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -147,13 +148,11 @@ def production_of(scheme: Scheme, s: Step) -> Form:
     return production
 
 
-def balances(scheme: Scheme, s: Step) -> dict[str, Law]:
-    """The balances of u and of v, which the model asks of every scheme."""
-    m, fields = s.model, fields_of(scheme)
-    dx_u, dx_v = (s.lumped if fields[name].lumped else s.fine for name in "uv")
-    of_u = -m.growth(s.u, s.v) * dx_u if m.f else None
-    of_v = -m.reaction(s.u, s.v) * dx_v if m.g else m.alpha * s.v * dx - production_of(scheme, s)
-    return {"mass": Law(s.u * dx, of_u), "signal_balance": Law(m.tau * s.v * dx, of_v)}
+def rate_of_balance(scheme: Scheme, s: Step, species: str) -> Form | None:
+    """That of a species, if the scheme has a say in it. It has in the family's production."""
+    if species == "v" and isinstance(s.model, Family) and species not in s.model.formulas():
+        return signal_rate(s.model, s.v, production_of(scheme, s))
+    return None
 
 
 def energy_of(scheme: Scheme, s: Step) -> StageLaw | None:

@@ -88,6 +88,10 @@ class Model:
         """Of the rule for the sources, if the species have these degrees."""
         return 5 * max(degrees[name] for name in self.species)
 
+    def balance_in_words(self, name: str) -> str:
+        """What the value of the check of a species' integral means."""
+        return f"relative defect of the balance of ∫{name}"
+
     def require_solvable(self) -> None:
         """Refuse numbers for which the equations have no solution."""
 

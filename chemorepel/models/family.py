@@ -83,6 +83,14 @@ class Family(Model):
             of_production = max(4 * of_u, 2 * of_v)
         return of_v + max(of_v, of_production)
 
+    def balance_in_words(self, name: str) -> str:
+        if name == "u":
+            return "relative defect of δ∫u = ∫f" if self.f else "relative drift of ∫u"
+        if self.g:
+            return "relative defect of τδ∫v = ∫g"
+        change = "δ∫v" if self.tau == 1 else "τδ∫v"
+        return f"relative defect of {change} + {'∫v = ∫u²' if self.is_paper else 'α∫v = β∫uᵖ'}"
+
     def require_solvable(self) -> None:
         if self.tau == 0 and not ("v" in self.g.variables if self.g else self.alpha):
             raise InputError(
@@ -111,6 +119,11 @@ class Family(Model):
         if given.get("f") and given["f"].tree == 0:
             given["f"] = None
         return cls(**given)
+
+    @classmethod
+    def in_record(cls, record: Mapping[str, Any]) -> Self | None:
+        """The model whose `record` this is; None if that is another's."""
+        return None if "model" in record else cls.of(record)
 
     def record(self) -> dict[str, Any]:
         """Its options. The newer terms are named only if they are not the paper's."""

@@ -28,7 +28,7 @@ from chemorepel.runs.history import History
 from chemorepel.runs.loop import Simulation
 from chemorepel.runtime import files
 from chemorepel.runtime.errors import InputError
-from chemorepel.stepping.stepper import Position
+from chemorepel.stepping.step import Position
 
 NAME = "state.npz"
 _LEAST_SECONDS = 2.0  # between two saves
@@ -134,7 +134,7 @@ class Checkpoints:
             "format": files.FORMAT,
             "parameters": simulation.parameters.record(),
             "ranks": self._d.ranks.comm.size,
-            "forms": fingerprints.of_scheme(self._d),
+            "forms": fingerprints.of_scheme(self._d, simulation.levels),
             "spelling": fingerprints.spelling(),
         }
         if not self._d.ranks.serial:

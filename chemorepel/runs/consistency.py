@@ -3,14 +3,15 @@
 import numpy as np
 
 from chemorepel.discrete.discretisation import Discretisation
-from chemorepel.discrete.initial import set_further_fields
+from chemorepel.discrete.initial import with_further_fields
+from chemorepel.discrete.levels import Levels
 from chemorepel.meshes.domains import FiredrakeMesh
 from chemorepel.models.linearised import Linearised, linearised
 from chemorepel.runs.parameters import DEFAULT_TOL, Parameters
 from chemorepel.runtime.backend import MPI, fd
 from chemorepel.runtime.errors import InputError
 from chemorepel.schemes import BUILT_IN
-from chemorepel.solvers.stage import StageSolver
+from chemorepel.solvers.stage import StageSolver, Task
 
 _STATES = (0.7, 1.9), (2.3, 0.4)  # of u and v, with no special ratio. Further species repeat them
 _SHORT = 1e-6  # the step, in units of the fastest rate. It is also the scheme's own relative error
@@ -40,7 +41,8 @@ def _first_misfit(p: Parameters) -> str:
     make = [fd.UnitIntervalMesh, fd.UnitSquareMesh, fd.UnitCubeMesh][p.domain.dimension - 1]
     mesh = make(*[2] * p.domain.dimension, comm=MPI.COMM_SELF)
     d = Discretisation(p.scheme, p.model, FiredrakeMesh(mesh))
-    solver = StageSolver(d.equations(euler=False), d.ranks, "auto", DEFAULT_TOL, patient=False)
+    equations = d.equations(Levels.at_rest(d.constant({}), 1.0), euler=False)
+    solver = StageSolver(equations, d.ranks, "auto", DEFAULT_TOL, patient=False)
     terms = linearised(p.model)
     for values in _STATES:
         old = np.resize(values, len(d.species))
@@ -73,15 +75,11 @@ def _misfit(terms: Linearised, n: int, old: np.ndarray, new: np.ndarray, rate: f
 
 def _step(d: Discretisation, solver: StageSolver, y: np.ndarray, k: float) -> np.ndarray | None:
     """The species' means after a step from these constants; None if it is not solved."""
-    d.step.k.assign(k)
-    d.set(d.constant(dict(zip(d.species, y, strict=True))))
-    set_further_fields(d)
-    start = d.get()
-    d.set(start, old=True)
-    d.set_older(start)
-    if (new := solver.solve(k, start, start)) is None:
+    start = with_further_fields(d, d.constant(dict(zip(d.species, y, strict=True))), k)
+    d.load(Levels.at_rest(start, k))
+    if (new := solver.solve(Task(k, start, start))) is None:
         return None
-    return np.array([d.unknowns[name].mean(new[d.parts[name]]) for name in d.species])
+    return np.array([d.unknowns[name].mean(new.values[d.parts[name]]) for name in d.species])
 
 
 def _sizes_of_sources(terms: Linearised, y: np.ndarray) -> np.ndarray:

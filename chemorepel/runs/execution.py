@@ -29,7 +29,7 @@ from chemorepel.runtime.aliases import Function
 from chemorepel.runtime.backend import PETSc
 from chemorepel.runtime.progress import progress_bar
 from chemorepel.runtime.signals import Interruptions
-from chemorepel.stepping.stepper import Position
+from chemorepel.stepping.step import Position
 
 _LEAST_PEAK_CELLS = 3
 Callback = Callable[[Row, dict[str, Function]], object]
@@ -102,7 +102,6 @@ class Execution:
         self._comm = d.ranks.comm
         self._times = parameters.times
         self._facts = simulation.facts()
-        self._fields = {name: unknown.now.function for name, unknown in d.unknowns.items()}
         self._is_a_round = bool(parameters.space_tol)
         self._goes_on = bool(past) or isinstance(parameters.domain, Refined)  # in its folder
         self._signals = Interruptions(self._rescue)
@@ -120,7 +119,7 @@ class Execution:
         self.trace = Trace(d, self._times.t_end)
         self._traces = self._times.time_tol or (self._is_a_round and not d.model.is_stable)
         self._album = Album(d, past.snapshots if past else {})
-        self.warn("; ".join(filter(None, [*parameters.notes, d.warning])))
+        self.warn("; ".join(filter(None, [*parameters.notes, d.warning, *simulation.notes])))
         self.warn(consistency.misfit(parameters))
         if past:
             self.warn(past.warning)
@@ -154,11 +153,11 @@ class Execution:
             warnings.warn(text, stacklevel=7)
 
     def advance(
-        self, watch: Callable[[float], None] | None = None, rounds: Callable[[], Arrays] = dict
+        self, watch: Callable[[Position], None] | None = None, rounds: Callable[[], Arrays] = dict
     ) -> None:
         """Run until the end, a signal, or the callback's word, and save the state.
 
-        `watch` is told the time of each new row, and `rounds` gives what else the state must hold.
+        `watch` is told each new position, and `rounds` gives what else the state must hold.
         """
         self._take_rows(watch, rounds)
         if self._folder or self._is_a_round or self._signal:
@@ -190,10 +189,10 @@ class Execution:
         return run
 
     def _take_rows(
-        self, watch: Callable[[float], None] | None, rounds: Callable[[], Arrays]
+        self, watch: Callable[[Position], None] | None, rounds: Callable[[], Arrays]
     ) -> None:
         simulation, times = self.simulation, self._times
-        rows = simulation.rows(self.at, self.history.row(self.at.step) if self._past else None)
+        rows = simulation.rows(self.at, self.history if self._past else None)
         total, unit = (times.steps, "step") if times.steps else (100, "%")
         scale = total / times.t_end
         shown = self._setting.progress and self._comm.rank == 0
@@ -210,7 +209,6 @@ class Execution:
                 if due and at.step > 0:  # until then the folder may be another run's
                     self._save(rounds)
         rows.close()
-        self._d.set(self.at.state)  # and not that of a step which was cut short
         self._claim_folder()
 
     def _next_row(self, rows: Iterator[tuple[Position, Row]]) -> tuple[Position, Row] | None:
@@ -239,24 +237,24 @@ class Execution:
         self._signal, self._stopped = self._signal or flags[0], bool(flags[1])
         return bool(flags[2])
 
-    def _keep(self, row: Row, watch: Callable[[float], None] | None) -> None:
-        step, t = self.at.step, self.at.t
+    def _keep(self, row: Row, watch: Callable[[Position], None] | None) -> None:
+        step, t, state = self.at.step, self.at.t, self.at.state
         self.history.append(row)
         if step > 0:  # input can be refused as late as in the first step
             self._claim_folder()
         if self.simulation.integrator.control.is_snapshot(self.at):
-            self._album.take(t)
+            self._album.take(t, state)
             if self._output:
-                self._output.add_snapshot(t, list(self._fields.values()))
+                self._output.add_snapshot(t, list(self._d.functions(state).values()))
         self._watch(row)
         if self._traces:
-            self.trace.watch(step, t, self.at.state)
+            self.trace.watch(step, t, state)
         if watch:
-            watch(t)
+            watch(self.at)
         self._clock.tick(step)
         if callback := self._setting.callback:
             try:
-                self._stopped = bool(callback(dict(row), dict(self._fields)))
+                self._stopped = bool(callback(dict(row), self._d.functions(state)))
             except StopIteration:
                 self._stopped = True
             except Exception as error:  # it is raised again once the run is stored
@@ -298,8 +296,7 @@ class Execution:
     def _result(self, facts: dict[str, Any], timings: dict[str, Any], warning: str) -> RunResult:
         """The run up to its present step, judged."""
         method, history = self._d.method, self.history.table()
-        self._d.set(self.at.state)  # a second solution may have used the fields
-        self._album.take(self.at.t)
+        self._album.take(self.at.t, self.at.state)
         arrays = self._album.arrays()
         if not self._signal:  # whoever sent it will not wait
             self._add_errors(history, arrays)
@@ -323,7 +320,8 @@ class Execution:
                 "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
             },
         }
-        return RunResult(history, judge(history, info), info, arrays, self._d.hand_over())
+        fields = self._d.hand_over(self.at.state)
+        return RunResult(history, judge(history, info), info, arrays, fields)
 
     def _ending(self) -> dict[str, object]:
         """How the run ended, in the keys of run.json."""
@@ -340,14 +338,14 @@ class Execution:
     def _add_errors(self, history: pd.DataFrame, arrays: Snapshots) -> None:
         """Give the last row its errors against an exact solution or a reference."""
         simulation, p = self.simulation, self.simulation.parameters
-        step, t = self.at.step, self.at.t
+        step, t, state = self.at.step, self.at.t, self.at.state
         if simulation.manufactured:
-            for column, error in simulation.manufactured.errors(t).items():
+            for column, error in simulation.manufactured.errors(state, t).items():
                 history.loc[step, column] = error
         if p.reference != "none":
             from chemorepel.truth.reference import compare  # SciPy's FFT is slow to import
 
-            found = compare(self._d, p.domain, p.data, t, arrays["points"], p.references)
+            found = compare(self._d, p.domain, p.data, state, t, arrays["points"], p.references)
             history.loc[step, list(found.errors)] = list(found.errors.values())
             self._facts |= found.facts
             arrays |= found.arrays
@@ -358,6 +356,5 @@ class Execution:
         simulation, finished = self.simulation, self._ending()["status"] == "finished"
         if self._times.time_tol and finished and not simulation.manufactured:
             found = time_error.assess(simulation, history, self.trace)
-            self._d.set(self.at.state)
             self._facts |= found.facts
             self.warn(found.warning)

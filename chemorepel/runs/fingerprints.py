@@ -16,7 +16,9 @@ from ufl.corealg.traversal import unique_post_traversal
 
 from chemorepel import __version__
 from chemorepel.discrete.discretisation import Discretisation
+from chemorepel.discrete.levels import Levels
 from chemorepel.loading import statement
+from chemorepel.models.family import Family
 from chemorepel.runtime.aliases import Expr, Form, Function
 from chemorepel.runtime.backend import fd
 
@@ -37,14 +39,15 @@ def _statements(d: Discretisation) -> dict[str, object]:
         "laws": scheme.laws(s),
         "energy": scheme.energy(s),
         "dissipation": scheme.dissipation(s),
-        "production": scheme.production(s),
+        "production": scheme.production(s) if isinstance(d.model, Family) else None,
         "entropy_law": scheme.entropy_law(s),
         "mobility_tensor": scheme.mobility_tensor(s),
     }
 
 
-def of_scheme(d: Discretisation) -> dict[str, str]:
-    """A checksum for each method of the scheme."""
+def of_scheme(d: Discretisation, levels: Levels) -> dict[str, str]:
+    """A checksum for each method of the scheme, as it writes its forms at these levels."""
+    d.load(levels)
     return {method: _checksum(stated, d) for method, stated in _statements(d).items()}
 
 

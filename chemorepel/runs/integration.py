@@ -9,7 +9,8 @@ import numpy as np
 from chemorepel.discrete import probes
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.forms import holds
-from chemorepel.discrete.initial import set_further_fields
+from chemorepel.discrete.initial import with_further_fields
+from chemorepel.discrete.levels import Levels
 from chemorepel.legacy.schemes import require_newer_terms
 from chemorepel.loading import statement
 from chemorepel.problem.options import MAX_STEPS
@@ -24,10 +25,11 @@ from chemorepel.stepping.error import LocalError
 from chemorepel.stepping.forecast import Forecast
 from chemorepel.stepping.instability import Instability
 from chemorepel.stepping.kinetics import Kinetics
-from chemorepel.stepping.posing import Posing, Sources
 from chemorepel.stepping.projection import Projection
 from chemorepel.stepping.roots import Roots
-from chemorepel.stepping.stepper import Position, Stepper, TimeStep
+from chemorepel.stepping.stages import Sources, Stages
+from chemorepel.stepping.step import Position, TimeStep
+from chemorepel.stepping.stepper import Stepper
 from chemorepel.stepping.tableaux import TABLEAUX
 
 _PROBE = 0.01  # the share of the first step over which the initial slope is taken
@@ -49,28 +51,45 @@ class Integrator:
     control: Fixed | Adaptive
 
     def __init__(
-        self, d: Discretisation, parameters: Parameters, sources: Sources | None, most_stages: int
+        self,
+        d: Discretisation,
+        p: Parameters,
+        data: np.ndarray,
+        sources: Sources | None,
+        most_stages: int,
     ) -> None:
-        """`most_stages` is as in `StageSolver`."""
-        self._d, self._parameters = d, parameters
-        self.tableau = TABLEAUX[parameters.integrator]
-        self._equations = d.equations(self.tableau.is_euler)
-        self._require_fitting_forms()
-        self._set_up_solvers(sources, most_stages)
+        """The scheme writes its forms at these data. `most_stages` is as in `StageSolver`."""
+        self._d, self._parameters, self._sources = d, p, sources
+        self.tableau = TABLEAUX[p.integrator]
+        self._equations = d.equations(
+            Levels.at_rest(data, p.times.k), self.tableau.is_euler, hinted=p.solver != "picard"
+        )
+        require_newer_terms(d, self._equations)
+        self.require_fixed_steps()
+        if not self.tableau.is_euler:
+            probes.require_delta_only(d, self._equations, p.integrator)
+        self._kinetics = Kinetics(d) if p.model.formulas() else None
+        self._solver = StageSolver(
+            self._equations, d.ranks, p.solver, p.tol, not p.times.time_tol, most_stages
+        )
+        self._elliptic = self._solver_of(algebraic_fields.elliptic_fields(d, self._equations))
+        self._static = self._elliptic
+        if not self.tableau.ends_at_last_stage:  # which leaves every static field extrapolated
+            self._static = self._solver_of(algebraic_fields.static_fields(d, self._equations))
 
-    def restart(self, parameters: Parameters) -> None:
-        """Forget the run so far. The next has other data and fixed steps."""
-        self._parameters = parameters
-        self._pose.restart()
-        for solver in (self._solver, self._settle, self._settle_signal):
+    def begin(self, p: Parameters, data: np.ndarray) -> TimeStep:
+        """Start a run from these discrete data. The result ends at its state of step 0.
+
+        Nothing is left of an earlier run, which may have had other data and other fixed steps.
+        """
+        d, self._parameters = self._d, p
+        for solver in (self._solver, self._elliptic, self._static):
             if solver:
                 solver.restart()
-
-    def begin(self, data: np.ndarray) -> TimeStep:
-        """Start a run from these discrete data. The result ends at its state of step 0."""
-        d = self._d
+        lag = 1 - statement.source_time_of(p.scheme) if self.tableau.is_euler else 0.0
+        self._stages = Stages(d, self._equations, self._solver, self._sources, lag, self._kinetics)
         self._projection = None
-        if self._parameters.limiter == "project":
+        if p.limiter == "project":
             self._projection = Projection(d.parts["u"], d.u.own_mass, d.method.krylov, d.ranks)
         self._stepper = self._new_stepper()
         first = self._step_0(data)
@@ -78,32 +97,38 @@ class Integrator:
         self.control = self._control(first.end)
         return first
 
-    def advance(self, at: Position) -> tuple[TimeStep, Position]:
-        """The next step, and the position that it leads to; or `UnsolvedError`."""
-        self._begin_step(at.step == 0, at.previous)
+    @property
+    def start(self) -> Position:
+        """That of step 0."""
+        previous = self._initial if self._d.has_two_old_levels else None
+        return Position(0, 0.0, self._initial, previous=previous)
+
+    def advance(self, at: Position) -> TimeStep:
+        """The next step; or `UnsolvedError`."""
         if isinstance(self.control, Adaptive):
             return self._advance_adaptively(self.control, at)
         k, end = self._plan(at)
-        if (move := self._stepper.attempt(at.t, k, at.state)) is None:
+        if (step := self._stepper.attempt(at, k)) is None:
             advice = self.singularity(at) or regularised.advice(self._parameters.scheme)
             raise UnsolvedError(f"{self._unsolved(',')} at step {at.step + 1}; {advice}")
-        previous = None if at.previous is None else at.state
-        return move, Position(at.step + 1, end, move.end, previous=previous)
+        return replace(step, t=end)
 
-    def polish(self, at: Position, move: TimeStep) -> TimeStep:
-        """The step from here, solved to round-off; or else as it is, with `tol` as its noise."""
-        if exact := self._stepper.attempt(at.t, move.k, at.state, exact=True):
-            return exact
+    def polish(self, step: TimeStep) -> TimeStep:
+        """The step, solved to round-off; or else as it is, with `tol` as its noise."""
 
         def noise(values: np.ndarray) -> dict[str, float]:
             d, tol = self._d, self._parameters.tol
             return {name: tol * d.ranks.max(abs(values[part])) for name, part in d.parts.items()}
 
-        return replace(move, stages=[each._replace(noise=noise(each.new)) for each in move.stages])
+        exact = self._stepper.attempt(step.start, step.k, exact=True)
+        if exact is None:
+            stages = (stage._replace(noise=noise(stage.levels.now)) for stage in step.stages)
+            exact = replace(step, stages=tuple(stages))
+        return replace(exact, t=step.t, rung=step.rung, singular=self._solver.is_singular())
 
-    def accept(self, move: TimeStep) -> int:
+    def accept(self, step: TimeStep) -> int:
         """Learn from a step that is kept. Return its iterations, with those of failed attempts."""
-        self._stepper.accept(move)
+        self._stepper.accept(step)
         return self.take_iterations()
 
     def take_iterations(self) -> int:
@@ -117,23 +142,16 @@ class Integrator:
 
         `disturb` acts after each step.
         """
-        given, stepper, state = self._parameters.times, self._new_stepper(), self._initial
-        previous = state if self._d.has_two_old_levels else None
-        yield state
+        given, stepper, at = self._parameters.times, self._new_stepper(), self.start
+        yield at.state
         for t, end in pairwise(times.tolist()):
-            self._begin_step(t == 0, previous)
             # Without their round-off, like steps share their factors.
             k = float(f"{end - t:.11g}") if given.time_tol else given.k
-            if (move := stepper.attempt(t, k, state)) is None:
+            if (step := stepper.attempt(at, k)) is None:
                 return
-            stepper.accept(move)
-            previous = None if previous is None else state
-            state = disturb(move.end)
-            yield state
-
-    def is_singular(self) -> bool:
-        """Whether the step that was last polished is beyond working precision."""
-        return self._solver.is_singular()
+            stepper.accept(step)
+            at = step.following._replace(t=end, state=disturb(step.end))
+            yield at.state
 
     def singularity(self, at: Position) -> str:
         """Why no shorter step from here would be solved either, if a formula is the cause."""
@@ -142,72 +160,18 @@ class Integrator:
             return ""
         return f"{found}, so raise the data, or shift the formula, as in ln(u + 1e-12)"
 
-    def columns(self, move: TimeStep) -> dict[str, float]:
+    def columns(self, step: TimeStep) -> dict[str, float]:
         """What the history says of how a step was taken: its root, and its projection."""
-        row = {} if move.sure else {"unsure_root": 1.0}
+        row = {} if step.sure else {"unsure_root": 1.0}
         if self._projection is None:
             return row
-        if move.unlimited is None:
+        if step.unlimited is None:
             return row | {"projection_defect": 0.0, "projected": 0.0}
-        u = move.end[self._projection.part]
+        u = step.end[self._projection.part]
         return row | {
-            "projection_defect": self._projection.violation(move.unlimited, u),
-            "projected": self._d.ranks.max(abs(u - move.unlimited)),
+            "projection_defect": self._projection.violation(step.unlimited, u),
+            "projected": self._d.ranks.max(abs(u - step.unlimited)),
         }
-
-    def _begin_step(self, is_first: bool, previous: np.ndarray | None) -> None:
-        if self._pose.begin_step(is_first, previous):
-            self._solver.forget()
-
-    def _plan(self, at: Position) -> tuple[float, float]:
-        plan = self.control.plan(at)
-        assert plan is not None
-        return plan
-
-    def _advance_adaptively(self, control: Adaptive, at: Position) -> tuple[TimeStep, Position]:
-        while True:
-            k, end = self._plan(at)
-            if at.step == 0 and len(self.tableau.b) == 1:  # one stage has no slope to compare with
-                probe = self._stepper.attempt(at.t, _PROBE * k, at.state)
-                at = at._replace(slope=probe.stages[0].slope if probe else np.zeros_like(at.state))
-            move = self._stepper.attempt(at.t, k, at.state)
-            keep, rung = control.decide(at, k, move)
-            if move and keep:
-                break
-            at = at._replace(rung=rung)
-            if control.collapsed(at):
-                cause = "the error stays over time_tol" if move else self._unsolved()
-                cause = "; ".join(filter(None, [cause, self.singularity(at)]))
-                raise UnsolvedError(
-                    f"the step collapsed to k = {k:.3g} at t = {at.t:.9g}, step {at.step + 1}: "
-                    f"{cause}"
-                )
-        if at.step >= MAX_STEPS:
-            raise UnsolvedError(
-                f"t = {at.t:.6g} took the limit of {MAX_STEPS:,} steps; raise time_tol"
-            )
-        return move, Position(at.step + 1, end, move.end, rung, move.stages[-1].slope)
-
-    def _unsolved(self, comma: str = "") -> str:
-        cause = f"solver {self._parameters.solver} did not converge"
-        return f"{cause}, or u could not be projected{comma}" if self._projection else cause
-
-    def _new_stepper(self) -> Stepper:
-        roots = None
-        if self._kinetics and not self._parameters.times.time_tol:  # which shortens such steps
-            roots = Roots(self._d, self._solver, self._pose, self._kinetics)
-        return Stepper(
-            self._solver, self.tableau, self._pose, self._projection, self._settle, roots
-        )
-
-    def _require_fitting_forms(self) -> None:
-        """Refuse forms that do not go with the model or the method."""
-        d, p = self._d, self._parameters
-        require_newer_terms(d, self._equations)
-        self.require_fixed_steps()
-        if not self.tableau.is_euler:
-            probes.require_delta_only(d, self._equations, p.integrator)
-            d.step.k.assign(p.times.k)
 
     def require_fixed_steps(self) -> None:
         """Refuse other steps, if a form so far belongs to a method in time of its own."""
@@ -221,53 +185,62 @@ class Integrator:
                 "of its own, for fixed steps; drop time_tol and integrator"
             )
 
-    def _set_up_solvers(self, sources: Sources | None, most_stages: int) -> None:
-        d, p, euler = self._d, self._parameters, self.tableau.is_euler
-        lag = 1 - statement.source_time_of(p.scheme) if euler else 0.0
-        self._kinetics = Kinetics(d) if p.model.formulas() else None
-        self._pose = Posing(d, self._equations, sources, lag, self._kinetics)
-        self._solver = StageSolver(
-            self._equations, d.ranks, p.solver, p.tol, not p.times.time_tol, most_stages
-        )
-        self._settle_signal = self._solver_of(algebraic_fields.elliptic_fields(d, self._equations))
-        self._settle = self._settle_signal
-        if not self.tableau.ends_at_last_stage:  # which leaves every static field extrapolated
-            self._settle = self._solver_of(algebraic_fields.static_fields(d, self._equations))
+    def _plan(self, at: Position) -> tuple[float, float]:
+        plan = self.control.plan(at)
+        assert plan is not None
+        return plan
+
+    def _advance_adaptively(self, control: Adaptive, at: Position) -> TimeStep:
+        while True:
+            k, end = self._plan(at)
+            if at.step == 0 and len(self.tableau.b) == 1:  # one stage has no slope to compare with
+                probe = self._stepper.attempt(at, _PROBE * k)
+                at = at._replace(slope=probe.stages[0].slope if probe else np.zeros_like(at.state))
+            step = self._stepper.attempt(at, k)
+            keep, rung = control.decide(at, k, step)
+            if step and keep:
+                break
+            at = at._replace(rung=rung)
+            if control.collapsed(at):
+                cause = "the error stays over time_tol" if step else self._unsolved()
+                cause = "; ".join(filter(None, [cause, self.singularity(at)]))
+                raise UnsolvedError(
+                    f"the step collapsed to k = {k:.3g} at t = {at.t:.9g}, step {at.step + 1}: "
+                    f"{cause}"
+                )
+        if at.step >= MAX_STEPS:
+            raise UnsolvedError(
+                f"t = {at.t:.6g} took the limit of {MAX_STEPS:,} steps; raise time_tol"
+            )
+        return replace(step, t=end, rung=rung)
+
+    def _unsolved(self, comma: str = "") -> str:
+        cause = f"solver {self._parameters.solver} did not converge"
+        return f"{cause}, or u could not be projected{comma}" if self._projection else cause
+
+    def _new_stepper(self) -> Stepper:
+        roots = None
+        if self._kinetics and not self._parameters.times.time_tol:  # which shortens such steps
+            roots = Roots(self._d, self._stages, self._kinetics)
+        return Stepper(self._stages, self.tableau, self._projection, self._static, roots)
 
     def _solver_of(self, names: list[str]) -> AlgebraicFields | None:
+        def loads(levels: Levels) -> dict[str, np.ndarray]:
+            return self._stages.loads(levels)
+
         if not names:
             return None
-        loads, tol = self._pose.loads, self._parameters.tol
+        tol = self._parameters.tol
         return AlgebraicFields(self._d, self._equations, names, loads, tol, self._kinetics)
 
     def _step_0(self, data: np.ndarray) -> TimeStep:
         """The discrete data, after the limiter and with the fields that follow from them."""
-        d = self._d
-        first = self._stepper.limited(TimeStep(0.0, [], data))
+        k = self._parameters.times.k
+        first = self._stepper.limited(TimeStep(Position(0, 0.0, data), 0.0, 0.0, (), data))
         if first is None:
             raise InputError("u has a negative mass at step 0, so no u ≥ 0 is near; drop limiter")
-        state = first.end.copy()
-        if self._settle_signal:
-            levels = algebraic_fields.constant_state(d, state)
-            for name, tau in d.model.capacities().items():
-                if not tau:
-                    state[d.parts[name]] = levels[name]
-        d.set(state)
-        set_further_fields(d)
-        if self._settle_signal:
-            state = d.get()
-            self._pose(0.0, self._parameters.times.k, state)
-            constant = state.copy()
-            for name, level in levels.items():
-                constant[d.parts[name]] = level
-            if self._settle_signal(0.0, state, constant) is None:
-                raise InputError(
-                    "with tau = 0, the equation of v has no solution that could be found at step "
-                    "0; it needs ∂g/∂v < 0"
-                )
-            algebraic_fields.require_falling_sources(d, d.get())
-            set_further_fields(d)
-        return replace(first, end=d.get())
+        state = self._elliptic.at_start(first.end, k) if self._elliptic else first.end
+        return replace(first, end=with_further_fields(self._d, state, k))
 
     def _control(self, initial: np.ndarray) -> Fixed | Adaptive:
         d, times, exact = self._d, self._parameters.times, self._parameters.exact
@@ -277,5 +250,5 @@ class Integrator:
         error = LocalError(d, self.tableau, times.time_tol, initial, forecast, self._kinetics)
         instability = None
         if not d.model.is_stable:
-            instability = Instability(d, self._equations, self._pose, self._kinetics, initial)
+            instability = Instability(d, self._equations, self._kinetics, initial)
         return Adaptive(times, error, instability)

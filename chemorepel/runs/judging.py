@@ -1,4 +1,4 @@
-"""The checks of one run: which it gets, and the verdict on each."""
+"""The checks of one run: which it gets, and in what order."""
 
 import math
 from typing import Any
@@ -6,21 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from chemorepel.family import regularised
-from chemorepel.laws import properties, round_off
+from chemorepel.family import checks as of_the_family
+from chemorepel.laws import verdict
 from chemorepel.laws.checks import Check, as_checks, at_least, at_most
-from chemorepel.laws.properties import Columns, Property
+from chemorepel.laws.names import positivity_of
+from chemorepel.laws.verdict import Columns, Property
+from chemorepel.legacy import histories
 from chemorepel.models.family import Family
 
-_MEANINGS = {
-    "=": "relative defect of the law δ(quantity) + rate = 0",
-    "<=": "relative left side of the law δ(quantity) + rate ≤ 0",
-}
-_OF_ENERGY = ("energy_law", "energy_decrease", "decay_bound")
-_ENERGY_LAW = "relative defect of the scheme's energy equality"
+_FIRST = (
+    *("mass", "signal_balance", "energy_law", "energy_decrease", "decay_bound", "signal_law"),
+    *("entropy_law", "approximate_positivity"),
+)
 _SPACE_ERROR = "estimated relative L² error of u from the mesh"
-_SIGNAL_LAW = "relative defect of the equation of v, tested with v̂"
-_ENTROPY_LAW = "relative left side of the entropy inequality"
 
 
 def judge(history: pd.DataFrame, info: dict[str, Any]) -> pd.DataFrame:
@@ -34,21 +32,33 @@ def verdicts(history: pd.DataFrame, info: dict[str, Any]) -> list[Check]:
     if "exact_u" in info["parameters"]:
         note = f"{solver.note}; the laws assume no sources and are not checked"
         return [*_space_error(info), solver._replace(note=note)]
-    facts, rows = info["facts"], []
+    h, facts = dict(zip(history.columns, history.to_numpy(float).T, strict=True)), info["facts"]
+    if "defects" not in facts:
+        h = histories.completed(h, facts)
+        facts = histories.with_facts(facts, h)
+    family = Family.in_record(facts["model"])
     with np.errstate(all="ignore"):  # a value that is not finite fails its check
-        all_found = _properties(_completed(history), info)
-    for name, found in all_found.items():
+        found = _properties(h, facts)
+        found |= of_the_family.properties(h, info | {"facts": facts}, family) if family else {}
+    obstacles = of_the_family.obstacles(facts, family, list(found)) if family else {}
+    rows = []
+    for name in dict.fromkeys([*_FIRST, *found]):
         unmet = facts["theorems"].get(name)
-        kind = "proved" if unmet == [] else "observed"
-        if obstacle := _obstacle(name, facts, kind):
-            rows.append(Check(name, kind, "inconclusive", note=f"does not apply {obstacle}"))
-        else:
-            rows.append(_verdict(name, kind, found, unmet, steps=len(history) - 1))
-    if not Family.of(facts.get("model", {})).has_energy:
-        note = "does not apply to a model with a growth or a reaction of its own"
-        absent = [name for name in _OF_ENERGY if name not in (row.check for row in rows)]
-        rows[2:2] = [Check(name, "observed", "inconclusive", note=note) for name in absent]
+        if name in obstacles:
+            kind = "proved" if unmet == [] else "observed"
+            rows.append(Check(name, kind, "inconclusive", note=f"does not apply {obstacles[name]}"))
+        elif name in found:
+            rows.append(verdict.verdict(name, found[name], unmet, steps=len(history) - 1))
     return [*rows, *_space_error(info), solver]
+
+
+def _properties(h: Columns, facts: dict[str, Any]) -> dict[str, Property]:
+    """By the name of its check, each law and bound that a run of any model has."""
+    found = {name: verdict.law(h, name, **stated) for name, stated in facts["defects"].items()}
+    if "projection_defect" in h:
+        found["projection"] = verdict.projection(h)
+    signed = [name for name, (lower, _) in facts["species"].items() if lower == 0]
+    return found | {positivity_of(name): verdict.positivity(h, name) for name in signed}
 
 
 def _space_error(info: dict[str, Any]) -> list[Check]:
@@ -71,103 +81,5 @@ def _solver(history: pd.DataFrame, info: dict[str, Any]) -> Check:
         check = at_least("solver", history["t"].iloc[-1], parameters["t_end"], "time reached")
     if info["status"] == "finished":
         return check
-    verdict = "fail" if info["status"] == "unsolved" else "inconclusive"
-    return check._replace(verdict=verdict, step=solved + 1, note=info["reason"])
-
-
-def _completed(history: pd.DataFrame) -> Columns:
-    """The history's columns, with those that release 1 did not store."""
-    h = dict(zip(history.columns, history.to_numpy(float).T, strict=True))
-    missing = {"k": np.diff(h["t"], prepend=math.nan), "signal_loss": h["signal"]}
-    for name in ("noise_energy", "energy_law_floor", "entropy_law_floor"):
-        missing[name] = np.zeros(len(history))
-    for field in "uv":
-        missing[f"noise_{field}"] = round_off.NODAL * properties.or_zero(abs(h[f"max_{field}"]))
-    return missing | h
-
-
-def _properties(h: Columns, info: dict[str, Any]) -> dict[str, Property]:
-    """By the name of its check, each property that the run is judged by."""
-    facts, parameters = info["facts"], info["parameters"]
-    steps = properties.rows(h, slice(1, None))
-    model = Family.of(facts.get("model", {}))
-    energy = facts.get("energy", {"has_law": True})  # up to release 2 every scheme had one
-    found = {
-        "mass": properties.mass(h, facts["volume"]),
-        "signal_balance": properties.signal_balance(h, facts["volume"], model),
-    }
-    if energy and energy["has_law"]:
-        found["energy_law"] = properties.law(steps, "energy_law", _ENERGY_LAW)
-    if energy:
-        found["energy_decrease"] = properties.energy_decrease(h)
-        found["decay_bound"] = properties.decay_bound(h, model.decay_constant(facts["poincare"]))
-    if "signal_law_defect" in h:
-        found["signal_law"] = properties.law(
-            _judged(steps, "signal_law"), "signal_law", _SIGNAL_LAW
-        )
-    if "entropy" in h:
-        found["entropy_law"] = properties.law(steps, "entropy_law", _ENTROPY_LAW)
-    if regularised.applies(parameters, "entropy" in h, bool(energy)):
-        found[regularised.CHECK] = regularised.approximate_positivity(h, parameters, model)
-    for name, relation in facts.get("laws", {}).items():
-        found[name] = properties.law(_judged(steps, name), name, _meaning(name, relation, model))
-    if "projection_defect" in h:
-        found["projection"] = properties.projection(h)
-    return found | {f"positivity_{field}": properties.positivity(h, field) for field in "uv"}
-
-
-def _meaning(law: str, relation: str, model: Family) -> str:
-    if (law, relation) == ("entropy_law", "<="):
-        return _ENTROPY_LAW
-    if (law, relation) == ("mass", "=") and model.f:
-        return "relative defect of δ∫u = ∫f"
-    if (law, relation) == ("signal_balance", "=") and model.g:
-        return "relative defect of τδ∫v = ∫g"
-    return _MEANINGS[relation]
-
-
-def _judged(steps: Columns, law: str) -> Columns:
-    """The steps in which a law was judged. A run may go on from one that did not have it."""
-    return properties.rows(steps, ~np.isnan(properties.column_of(steps, f"{law}_defect")))
-
-
-def _obstacle(name: str, facts: dict[str, Any], kind: str) -> str:
-    """Why a check states nothing about this model, if it does not.
-
-    What a scheme claims as a theorem is judged in any case, if the check has a limit at all.
-    """
-    model = Family.of(facts.get("model", {}))
-    if name == regularised.CHECK and model.chi < 0:
-        return "to attraction"
-    if name == regularised.CHECK and model.alpha == 0:
-        return "unless α is positive"
-    if name == "decay_bound" and not model.has_energy:
-        return "to a model with a growth or a reaction of its own"
-    if kind == "proved" or name in facts.get("laws", {}):
-        return ""
-    indefinite = (facts.get("energy") or {}).get("indefinite", True)
-    if model.chi < 0 and (name == "decay_bound" or (name == "energy_decrease" and indefinite)):
-        return "to attraction"
-    if model.power != 2 and name == "decay_bound":
-        return "unless the power is 2"
-    return ""
-
-
-def _verdict(name: str, kind: str, found: Property, unmet: list[str] | None, steps: int) -> Check:
-    values, limit, note = found.values, found.limit, found.meaning
-    if unmet is None:
-        note += "; no theorem"
-    elif unmet:
-        note += f"; the proof needs {' and '.join(unmet)}"
-    if steps == 0 or not len(values):
-        cause = "no step is late enough to be judged" if steps else "no step was solved"
-        return Check(name, kind, "inconclusive", limit=limit, note=f"{note}; {cause}")
-    worst = float(values.max())
-    offending = found.steps[~(values <= limit)]  # NaN offends too
-    if len(offending):
-        note += "; a term of it is not finite" if not math.isfinite(worst) else ""
-        return Check(name, kind, "fail", worst, limit, int(offending[0]), note)
-    if not found.seen:
-        note += "; round-off, or a larger term, would hide a defect in every step"
-        return Check(name, kind, "inconclusive", worst, limit, None, note)
-    return Check(name, kind, "pass", worst, limit, None, note)
+    outcome = "fail" if info["status"] == "unsolved" else "inconclusive"
+    return check._replace(verdict=outcome, step=solved + 1, note=info["reason"])

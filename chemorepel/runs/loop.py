@@ -8,20 +8,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chemorepel.discrete.discretisation import Discretisation
-from chemorepel.discrete.initial import set_initial_values
+from chemorepel.discrete.initial import discrete_data
+from chemorepel.discrete.levels import Levels
 from chemorepel.discrete.poincare import poincare
+from chemorepel.laws.entrance import Laws
 from chemorepel.loading import statement
 from chemorepel.problem.data import Data
 from chemorepel.problem.times import Times
 from chemorepel.runs.diagnostics import Diagnostics
-from chemorepel.runs.history import History
+from chemorepel.runs.history import History, Row
 from chemorepel.runs.integration import Integrator, UnsolvedError
 from chemorepel.runs.parameters import DEFAULT_TOL, Parameters
 from chemorepel.runs.theorems import unmet_hypotheses
-from chemorepel.runs.watch import Row, Watch
+from chemorepel.runs.watch import Watch
 from chemorepel.runtime.errors import InputError
 from chemorepel.solvers.newton import MAX_STAGES
-from chemorepel.stepping.stepper import Position
+from chemorepel.stepping.step import Position, TimeStep
 from chemorepel.truth.manufactured import Manufactured
 
 
@@ -38,8 +40,10 @@ class Simulation:
 
     Attributes
     ----------
-    start
-        Its position at step 0.
+    start, levels
+        Its position at step 0, and that as the forms read it.
+    notes
+        What it is to warn of, about its data.
     """
 
     def __init__(
@@ -54,38 +58,37 @@ class Simulation:
         """
         self.parameters = p = parameters
         self.d = d = Discretisation(p.scheme, p.model, p.domain, p.linear_solver, p.petsc_options)
-        self._set_data()
-        data = start(d) if start else d.get()
+        data, self.notes = discrete_data(d, p.data, p.init)
+        data = start(d) if start else data
         self.manufactured = Manufactured(d, p.exact) if p.exact else None
         if self.manufactured:
             self.manufactured.check_boundary(p.times.t_end)
         sources = self.manufactured.loads if self.manufactured else None
-        self.integrator = Integrator(d, p, sources, most_stages)
+        self.integrator = Integrator(d, p, data, sources, most_stages)
         self._kept_diagnostics: dict[bool, Diagnostics] = {}  # by whether the mass is proved
         self._begin(data)
 
     def rows(
-        self, at: Position, known: Row | None = None
+        self, at: Position, past: History | None = None
     ) -> Generator[tuple[Position, Row], None, None]:
         """Each position from this one on, with its row, up to the end or an `UnsolvedError`.
 
-        `known` is the row of this position, if the run is resumed.
+        `past` is the history up to there, if the run is resumed.
         """
-        integrator, diagnostics, watch = self.integrator, self._diagnostics, self._watch
+        integrator, measure, watch = self.integrator, self._diagnostics.row, self._watch
         try:
-            row, sample = diagnostics.first_row(at, known)
+            row, sample = self._diagnostics.first_row(at, past.row(at.step) if past else None)
             yield at, row | integrator.columns(self._first)
+            first, before = (past.row(0), past.row(at.step)) if past else (row, row)
             while integrator.control.plan(at):
-                move, after = integrator.advance(at)
-                new, end = diagnostics.row(after, sample, move, watch.settled)
-                if self.parameters.tol <= DEFAULT_TOL and watch.doubts(new, row):
-                    move = integrator.polish(at, move)
-                    self.d.set(move.stages[-1].new)
-                    new, end = diagnostics.row(after, sample, move, watch.settled)
-                    self._require_known_error(at, new, watch.note_exact(new, row))
-                at, sample = after._replace(state=move.end), end
-                row = new | {"iterations": integrator.accept(move)}
-                yield at, row | integrator.columns(move)
+                step = integrator.advance(at)
+                row, end = measure(step, sample, first, before, watch.settled)
+                if self.parameters.tol <= DEFAULT_TOL and watch.doubts(row, before):
+                    step = integrator.polish(step)
+                    row, end = measure(step, sample, first, before, watch.settled)
+                    self._require_known_error(step, row, watch.note_exact(row))
+                at, sample, before = step.following, end, row
+                yield at, row | integrator.columns(step) | {"iterations": integrator.accept(step)}
         except OverflowError:
             if at.step == 0:
                 raise InputError("the energy or the production overflows; scale the data") from None
@@ -102,10 +105,11 @@ class Simulation:
             return WholeRun(history, at, str(error))
         return WholeRun(history, at, "")
 
-    def _require_known_error(self, at: Position, row: Row, broken: set[str]) -> None:
+    def _require_known_error(self, step: TimeStep, row: Row, broken: set[str]) -> None:
         """A polished step whose own error is unknown says nothing against a theorem."""
         proved = any(self._theorems.get(law) == [] for law in broken)
-        if proved and (self._watch.hides_sign(row, broken) or self.integrator.is_singular()):
+        if proved and (self._watch.hides_sign(row, broken) or step.singular):
+            at = step.start
             advice = self.integrator.singularity(at) or "try a smaller k"
             raise UnsolvedError(
                 f"the equations of step {at.step + 1} are singular to working precision; {advice}"
@@ -116,51 +120,38 @@ class Simulation:
 
         The history is then that of a new `Simulation`, which takes far longer to set up.
         """
-        self.parameters = replace(self.parameters, data=data, times=times)
-        for variable in self.d.variables():
-            variable.set(np.zeros_like(variable.values))
-        self.integrator.restart(self.parameters)
-        self._set_data()
-        self._begin(self.d.get())
+        self.parameters = p = replace(self.parameters, data=data, times=times)
+        self._begin(discrete_data(self.d, data, p.init)[0])
 
-    def _set_data(self) -> None:
-        d, p = self.d, self.parameters
-        d.step.k.assign(p.times.k)
-        set_initial_values(d, p.data, p.init)
+    @property
+    def laws(self) -> Laws:
+        return self._diagnostics.laws
 
     def _begin(self, data: np.ndarray) -> None:
         """Put the run at step 0. All that is made here depends on the data or on the steps."""
-        d = self.d
-        self._first = self.integrator.begin(data)
-        initial = self._first.end
-        d.set(initial)
-        d.set(initial, old=True)
-        self._start_measuring()
-        self.integrator.require_fixed_steps()  # a law may be the first to ask for the second level
-        d.set_older(initial)
-        self.start = Position(0, 0.0, initial, previous=initial if d.has_two_old_levels else None)
-
-    def _start_measuring(self) -> None:
-        """Set up the diagnostics, and decide what is proved. The fields hold the initial values."""
         d, p = self.d, self.parameters
-        stated = statement.theorems_of(p.scheme, d.hypotheses())
+        self._first = self.integrator.begin(p, data)
+        self.levels = Levels.at_rest(self._first.end, p.times.k)
+        stated = statement.theorems_of(p.scheme, d.hypotheses(self._first.end))
         keeps_mass = "mass" in stated and all(need.holds for need in stated["mass"])
-        self._diagnostics = diagnostics = self._new_diagnostics(keeps_mass)
-        self._theorems = unmet_hypotheses(stated, p, diagnostics.ledger)
+        self._diagnostics = self._new_diagnostics(keeps_mass)
+        self._theorems = unmet_hypotheses(stated, p, self.laws)
         proved = [check for check, unmet in self._theorems.items() if not unmet]
-        laws = diagnostics.ledger.with_defects()
-        # The laws assume no sources.
-        idle = {*laws, *proved, *diagnostics.ledger.balances} if p.exact else set()
-        self._watch = Watch(laws, proved, idle, diagnostics.scales, diagnostics.norms.m0)
+        self._watch = Watch(
+            self.laws, d.species, proved, idle=bool(p.exact)
+        )  # laws have no sources
+        self.integrator.require_fixed_steps()  # a law may be the first to ask for the second level
+        self.start = self.integrator.start
 
     def _new_diagnostics(self, keeps_mass: bool) -> Diagnostics:
         """Those of an earlier start serve again, unless their matrices hold its k."""
         if kept := self._kept_diagnostics.get(keeps_mass):
-            kept.restart()
+            kept.restart(self.levels)
             return kept
-        k_varies = self.parameters.times.steps is None or not self.integrator.tableau.is_euler
-        diagnostics = Diagnostics(self.d, self.integrator.tableau, k_varies, keeps_mass)
-        if not diagnostics.ledger.has_k_built_in:
+        tableau = self.integrator.tableau
+        k_varies = self.parameters.times.steps is None or not tableau.is_euler
+        diagnostics = Diagnostics(self.d, tableau, self.levels, k_varies, keeps_mass)
+        if not diagnostics.laws.has_k_built_in:
             self._kept_diagnostics[keeps_mass] = diagnostics
         return diagnostics
 
@@ -169,7 +160,7 @@ class Simulation:
         return poincare(self.d)
 
     def facts(self) -> dict[str, Any]:
-        """What the checks need to know beside the history. To be taken before the first step."""
+        """What the checks need to know beside the history."""
         d = self.d
         return {
             "unknowns": d.size,
@@ -180,10 +171,10 @@ class Simulation:
             "krylov": d.method.krylov,
             "ranks": d.mesh.comm.size,
             "volume": d.u.volume,
-            "m0": self._diagnostics.norms.m0,
+            "m0": d.ranks.dot(d.u.weights, self.start.state[d.parts["u"]]) / d.u.volume,
             "model": d.model.record(),
             "species": {name: list(bounds) for name, bounds in d.model.species.items()},
             "poincare": self._poincare,
             "theorems": self._theorems,
-            **self._diagnostics.ledger.facts(),
+            **self.laws.facts(),
         }

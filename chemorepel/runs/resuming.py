@@ -20,7 +20,7 @@ from chemorepel.runs.parameters import Parameters
 from chemorepel.runs.snapshots import VertexValues
 from chemorepel.runtime.errors import brief
 from chemorepel.schemes import BUILT_IN
-from chemorepel.stepping.stepper import Position
+from chemorepel.stepping.step import Position
 
 # A run may be extended, and its input files moved. They count by what they hold.
 _MAY_CHANGE = {"steps", "t_end", "snapshots", "case", "mesh", "scheme_file", "reference"}
@@ -73,7 +73,7 @@ def resume(saved: Saved, parameters: Parameters) -> Past:
     """Set the run up, and compare its mesh, forms and initial values with the state's."""
     simulation = Simulation(parameters)
     if saved.forms:
-        _compare_forms(saved, saved.forms, simulation.d)
+        _compare_forms(saved, saved.forms, simulation)
     _compare_cells(saved, simulation.d)
     if saved.initial("u") is None:
         states.compare_traces_of_data(saved, simulation, _snapshots(saved, simulation.d))
@@ -88,7 +88,7 @@ def resume(saved: Saved, parameters: Parameters) -> Past:
     d = simulation.d
     parts = [_flat(saved.vectors(name)[:, _own_rows(saved, d, name)]) for name in d.unknowns]
     state, *slope = np.concatenate(parts, axis=1)
-    history, snapshots = saved.history, _snapshots(saved, d)
+    history, snapshots = states.history_of(saved, simulation), _snapshots(saved, d)
     times = history.values[:, history.columns.index("t")]
     _align(times, parameters.times)
     if snapshots:
@@ -153,8 +153,9 @@ def _corners(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
     return ((corners + corners.mean(axis=1, keepdims=True)) / 2).reshape(-1, points.shape[1])
 
 
-def _compare_forms(saved: Saved, before: dict[str, str], d: Discretisation) -> None:
-    now = fingerprints.of_scheme(d)
+def _compare_forms(saved: Saved, before: dict[str, str], simulation: Simulation) -> None:
+    d = simulation.d
+    now = fingerprints.of_scheme(d, simulation.levels)
     changed = [f"{method}()" for method in before | now if before.get(method) != now.get(method)]
     if changed := max(d.ranks.comm.allgather(changed)):
         raise StateError(saved.path, f"its scheme differs from this one in {', '.join(changed)}")

@@ -37,23 +37,23 @@ class VertexValues:
         cells = internals.global_cell_nodes(self._space)
         return vertex_of_node[gathered(self._d.ranks.comm, cells)]
 
-    def now(self) -> dict[str, np.ndarray]:
-        """The fields' present values.
+    def of(self, state: np.ndarray) -> dict[str, np.ndarray]:
+        """The species' values in a state.
 
         A discontinuous field has the mean of the cells around each vertex, weighted by their
         volumes. Under NAME_cells it also has each cell's own values at its vertices.
         """
         kept, _ = self._merging
-        result = {}
+        fields, result = self._d.functions(state), {}
         for name in self._d.species:
             unknown = self._d.unknowns[name]
-            values = unknown.now.values
+            values = state[self._d.parts[name]]
             if not unknown.field.continuous:
-                result[f"{name}_cells"] = self._on_cells(unknown.now.function)
+                result[f"{name}_cells"] = self._on_cells(fields[name])
                 result[name] = self._averaged(result[f"{name}_cells"])
                 continue
             if unknown.space.ufl_element() != self._space.ufl_element():
-                values = self._linear.interpolate(unknown.now.function).dat.data_ro
+                values = self._linear.interpolate(fields[name]).dat.data_ro
             result[name] = gathered(self._d.ranks.comm, values)[kept]
         return result
 
@@ -97,11 +97,10 @@ class Album:
         }
         if not d.ranks.serial:
             # mpiexec kills a second after SIGTERM, which is too soon to compile what the end needs.
-            self._vertices.now()
+            self._vertices.of(d.constant({}))
 
-    def take(self, t: float) -> None:
-        """Keep the present state as that of time t."""
-        self._taken[t] = self._vertices.now()
+    def take(self, t: float, state: np.ndarray) -> None:
+        self._taken[t] = self._vertices.of(state)
 
     def arrays(self) -> Snapshots:
         """The content of fields.npz."""

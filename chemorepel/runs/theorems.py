@@ -5,8 +5,9 @@ method is decided here. A theorem is never dropped for the model: that is the sc
 """
 
 from chemorepel.family import regularised
-from chemorepel.laws.ledger import Ledger
-from chemorepel.laws.terms import Account
+from chemorepel.laws.entrance import Laws
+from chemorepel.laws.names import positivity_of
+from chemorepel.laws.terms import LawTerms
 from chemorepel.loading.mistakes import blaming
 from chemorepel.runs.parameters import DEFAULT_TOL, Parameters
 from chemorepel.runtime.errors import InputError, unknown
@@ -15,7 +16,7 @@ from chemorepel.stepping.tableaux import TABLEAUX
 
 Theorems = dict[str, list[Hypothesis]]
 
-_OF_EVERY_RUN = ["mass", "signal_balance", "positivity_u", "positivity_v"]
+_OF_ENERGY = ("energy_law", "energy_decrease", "decay_bound")
 _NEEDS = {  # of the checks that not every scheme gets
     "energy_law": "energy() and dissipation(), or a law of that name",
     "energy_decrease": "energy(), or a law of that name",
@@ -26,12 +27,12 @@ _NEEDS = {  # of the checks that not every scheme gets
 }
 
 
-def unmet_hypotheses(stated: Theorems, p: Parameters, ledger: Ledger) -> dict[str, list[str]]:
+def unmet_hypotheses(stated: Theorems, p: Parameters, laws: Laws) -> dict[str, list[str]]:
     """For each check that has a theorem, what this run lacks for it."""
     with blaming(p.scheme, "proved"):
-        _require_checks(stated, p, ledger)
+        _require_checks(stated, p, laws)
     theorems = {
-        check: [*needs, *_needs_of_method(check, stated, p, ledger)]
+        check: [*needs, *_needs_of_method(check, stated, p, laws)]
         for check, needs in stated.items()
     }
     if p.limiter != "none":
@@ -44,14 +45,12 @@ def unmet_hypotheses(stated: Theorems, p: Parameters, ledger: Ledger) -> dict[st
     }
 
 
-def _require_checks(stated: Theorems, p: Parameters, ledger: Ledger) -> None:
+def _require_checks(stated: Theorems, p: Parameters, laws: Laws) -> None:
     """A theorem about a check that is never made would guard nothing."""
-    checks = [*_OF_EVERY_RUN, *ledger.written, *ledger.occasional]
-    if ledger.energy:
-        checks += ["energy_decrease", "decay_bound"]
-    if ledger.energy and ledger.energy.rate:
-        checks.append("energy_law")
-    if regularised.applies(p.record(), "entropy_law" in ledger.written, bool(ledger.energy)):
+    checks = [*laws.judged, *map(positivity_of, p.model.species)]
+    if laws.energy:
+        checks.append("decay_bound")
+    if regularised.applies(p.record(), "entropy_law" in laws.written, bool(laws.energy)):
         checks.append(regularised.CHECK)
     for check in stated:
         if check in _NEEDS and check not in checks:
@@ -60,28 +59,26 @@ def _require_checks(stated: Theorems, p: Parameters, ledger: Ledger) -> None:
             raise unknown("check", check, checks)
 
 
-def _needs_of_method(
-    check: str, stated: Theorems, p: Parameters, ledger: Ledger
-) -> list[Hypothesis]:
+def _needs_of_method(check: str, stated: Theorems, p: Parameters, laws: Laws) -> list[Hypothesis]:
     """What a theorem of plain backward Euler needs, to hold with this integrator and limiter."""
-    if check in ledger.written:
-        return _of_written_law(ledger.written[check], p)
-    if check in ledger.balances or check in ledger.occasional:  # identities of every stage
+    if check in laws.written:
+        return _of_written_law(laws.judged[check].terms, p)
+    if check in _OF_ENERGY:
+        assert laws.energy is not None
+        return _of_energy(check, stated, p, laws.energy)
+    if check in laws.judged:  # an identity of every stage
         return []
-    if check in ("energy_law", "energy_decrease", "decay_bound"):
-        assert ledger.energy is not None
-        return _of_energy(check, stated, p, ledger.energy)
     return [_euler(p), _no_limiter(p)] if check == regularised.CHECK else [_euler(p)]
 
 
-def _of_written_law(account: Account, p: Parameters) -> list[Hypothesis]:
-    if account.is_balance:  # each stage keeps it, and the limiter keeps the integrals
+def _of_written_law(law: LawTerms, p: Parameters) -> list[Hypothesis]:
+    if law.is_balance:  # each stage keeps it, and the limiter keeps the integrals
         return []
-    fixed = p.times.time_tol is None or not account.quantity_looks_back
+    fixed = p.times.time_tol is None or not law.quantity_looks_back
     return [_euler(p), _no_limiter(p), Hypothesis(fixed, "fixed steps")]
 
 
-def _of_energy(check: str, stated: Theorems, p: Parameters, energy: Account) -> list[Hypothesis]:
+def _of_energy(check: str, stated: Theorems, p: Parameters, energy: LawTerms) -> list[Hypothesis]:
     tableau, needs = TABLEAUX[p.integrator], []
     quadratic = Hypothesis(energy.quantity.rest is None, "a quadratic energy, or backward Euler")
     if check == "decay_bound":

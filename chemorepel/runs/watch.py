@@ -2,14 +2,16 @@
 
 from collections.abc import Collection
 
-from chemorepel.laws import properties
-from chemorepel.laws.checks import SIGNS
-from chemorepel.laws.limits import BALANCE_LIMIT, LAW_LIMIT, MASS_LIMIT, NEAR, POSITIVITY_LIMIT
-from chemorepel.laws.round_off import TINY, Scales
+from chemorepel.laws.defects import limit_of
+from chemorepel.laws.entrance import Laws
+from chemorepel.laws.limits import NEAR, POSITIVITY_LIMIT
+from chemorepel.laws.names import positivity_of
+from chemorepel.laws.verdict import depth
+from chemorepel.runs.history import Row
+from chemorepel.schemes.laws import Conservation
 
-Row = dict[str, float]
-# The mass is judged by its drift over all steps, so one step may use only a share of the limit.
-# Once a third of the limit is used up, that share is hardly more than round-off.
+# A drift is judged over all steps, so one step may use only a share of the limit. Once that is
+# near, the share is hardly more than round-off.
 _SHARE_OF_A_STEP, _SHARE_AT_THE_END = 1e-2, 1e-4
 
 
@@ -22,60 +24,49 @@ class Watch:
     Attributes
     ----------
     settled
-        The laws that need no further look: those that have failed so, and the `idle` ones.
+        The checks that need no further look.
     """
 
     def __init__(
-        self,
-        laws: Collection[str],
-        proved: Collection[str],
-        idle: Collection[str],
-        scales: Scales,
-        m0: float,
+        self, laws: Laws, species: Collection[str], proved: Collection[str], idle: bool
     ) -> None:
-        """`laws` are the checks that have a column of defects. `idle` ones are not judged."""
-        self._laws, self._scales = list(laws), scales
-        self._mass = m0 * scales.volume
-        self._thresholds = {name: NEAR if name in proved else 1.0 for name in laws}
-        self._thresholds.setdefault("signal_balance", NEAR)
-        self._signs = {name: field for name, field in SIGNS.items() if name in proved}
-        self._thresholds |= dict.fromkeys(self._signs, NEAR)
-        self.settled = set(idle)
+        """It is `idle` in a run whose laws are not judged."""
+        self._limits = {name: limit_of(each.terms.law) for name, each in laws.judged.items()}
+        self._drifts = [
+            n for n, each in laws.judged.items() if isinstance(each.terms.law, Conservation)
+        ]
+        self._signs = {
+            positivity_of(name): name for name in species if positivity_of(name) in proved
+        }
+        self._proved = proved
+        self.settled = {*self._limits, *self._signs} if idle else set()
 
     def doubts(self, row: Row, before: Row) -> bool:
         """Whether the step from one row to the next is to be solved again."""
-        thresholds = {"mass": self._share_of_mass(row)} | self._thresholds
-        strains = self._strains(row, before)
-        return any(strains[name] > thresholds[name] for name in strains.keys() - self.settled)
+        for name, strain in self._strains(row).items():
+            allowed = NEAR if name in self._proved else 1.0
+            if name in self._drifts:
+                earlier = before[f"{name}_defect"] / self._limits[name] if before["step"] else 0.0
+                allowed = earlier + (_SHARE_AT_THE_END if strain > NEAR else _SHARE_OF_A_STEP)
+            if strain > allowed:
+                return True
+        return False
 
-    def note_exact(self, row: Row, before: Row) -> set[str]:
-        """Take note of a step that is solved to round-off. Return the laws that it newly breaks."""
-        broken = {name for name, strain in self._strains(row, before).items() if strain > 1}
-        first = broken - self.settled
+    def note_exact(self, row: Row) -> set[str]:
+        """Take note of a step that is solved to round-off. Return the checks that it breaks."""
+        broken = {name for name, strain in self._strains(row).items() if strain > 1}
         self.settled |= broken
-        return first
+        return broken
 
     def hides_sign(self, row: Row, broken: Collection[str]) -> bool:
         """Whether a proved sign is `broken` by less than the error of the step's values."""
-        fields = [field for name, field in self._signs.items() if name in broken]
-        return any(-row[f"min_{field}"] <= row[f"noise_{field}"] for field in fields)
+        species = [name for check, name in self._signs.items() if check in broken]
+        return any(-row[f"min_{name}"] <= row[f"noise_{name}"] for name in species)
 
-    def _strains(self, row: Row, before: Row) -> Row:
-        """For each law, the step's defect over the limit."""
-        scales = self._scales
-        of_signal, _ = properties.signal_defect(row, before["signal"], scales.volume, scales.model)
-        strains = {
-            "mass": abs(row["mass"] - before["mass"]) / self._allowed_drift(row),
-            "signal_balance": of_signal / BALANCE_LIMIT,
+    def _strains(self, row: Row) -> Row:
+        """For each check that is not settled, the step's value over the limit."""
+        strains = {name: row.get(f"{name}_defect", 0) / x for name, x in self._limits.items()}
+        strains |= {
+            check: depth(row, name) / POSITIVITY_LIMIT for check, name in self._signs.items()
         }
-        for name, field in self._signs.items():
-            strains[name] = properties.depth(row, field) / POSITIVITY_LIMIT
-        return strains | {name: row.get(f"{name}_defect", 0) / LAW_LIMIT for name in self._laws}
-
-    def _share_of_mass(self, row: Row) -> float:
-        late = abs(row["mass"] - self._mass) > self._allowed_drift(row) / 3
-        return _SHARE_AT_THE_END if late else _SHARE_OF_A_STEP
-
-    def _allowed_drift(self, row: Row) -> float:
-        size = properties.mass_scale(self._mass, row["negative_part"], self._scales.volume)
-        return MASS_LIMIT * size + TINY
+        return {name: strain for name, strain in strains.items() if name not in self.settled}

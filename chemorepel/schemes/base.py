@@ -9,7 +9,7 @@ from numbers import Integral
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from ufl import Form
+from ufl import Form, dx
 from ufl.core.expr import Expr
 
 from chemorepel.models.family import PAPER, Family
@@ -238,6 +238,11 @@ class Scheme(ABC):
     def update(self, u: np.ndarray, du: np.ndarray) -> np.ndarray:
         """For the solver: the next iterate, equal to u + du to first order."""
         return u + du
+
+
+def signal_rate(model: Family, v: Expr, production: Form) -> Form:
+    """α∫v less `Scheme.production`."""
+    return model.alpha * v * dx - production
 
 
 def common_laws(*energy_needs: Hypothesis, model: Family = PAPER) -> dict[str, list[Hypothesis]]:

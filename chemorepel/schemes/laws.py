@@ -1,4 +1,4 @@
-"""Laws: how a scheme states one, and those that every scheme has."""
+"""Laws: how a scheme states one, and the kinds that the package states for it."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -51,6 +51,22 @@ class StageLaw(Law):
 
     So δQ + N + rate = 0, where N is what the time stepping dissipates, and is derived from Q.
     """
+
+
+class Recovery(StageLaw):
+    """That of a field which follows from the others. It is judged now and then."""
+
+
+class Conservation(Law):
+    """The integral of a species that has no source stays what it was at step 0."""
+
+
+class Balance(Law):
+    """The integral of a species changes by a source whose terms are known not to cancel unseen."""
+
+
+class Decrease(Law):
+    """An energy does not rise, relative to itself."""
 
 
 def require_integral(form: Any, what: str) -> None:

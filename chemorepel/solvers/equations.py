@@ -23,6 +23,13 @@ class Floor(NamedTuple):
     of_round_off: float = np.inf  # at which an iteration may stall
 
 
+class Hints(NamedTuple):
+    """As in `Scheme`."""
+
+    update: Callable[[np.ndarray, np.ndarray], np.ndarray] = np.add
+    resolution: Callable[[np.ndarray], np.ndarray | float] | None = None
+
+
 class Equation:
     """The residual that belongs to one variable, and the inverse of its diagonal block.
 
@@ -36,8 +43,6 @@ class Equation:
         The sources of this step, assembled.
     floor
         Neither of its sizes counts for more than the first variable's, which is the default.
-    resolution, update
-        As in `Scheme`.
     block, constant
         The form's derivative by its own variable, and whether that depends on no field.
     is_multiplier
@@ -53,6 +58,7 @@ class Equation:
         l2: Operator,
         method: LinearMethod,
         positive: bool,
+        hints: Hints,
     ) -> None:
         self.variable = variable
         self.form = form
@@ -62,8 +68,8 @@ class Equation:
         self.positive = positive
         self.load: np.ndarray | None = None
         self.floor = Floor()
-        self.resolution: Callable[[np.ndarray], np.ndarray | float] | None = None
-        self.update: Callable[[np.ndarray, np.ndarray], np.ndarray] = np.add
+        self.update, self.resolution = hints
+        self.name: str = variable.function.name()
         self.block = variable.derivative(form)
         self.is_multiplier = self.block.empty()
         if self.is_multiplier:
@@ -78,6 +84,10 @@ class Equation:
     @cached_property
     def block_assembler(self) -> Assembler:
         return Assembler(self.block)
+
+    def pose(self, load: np.ndarray | None, floor: Floor | None) -> None:
+        """Take the `load` and the `floor` of the next solution."""
+        self.load, self.floor = load, floor or Floor()
 
     def residual(self) -> np.ndarray:
         result = self.assembler.vector()
@@ -97,6 +107,10 @@ class Equation:
         self._current = False
         if self.inverse and not self.inverse.exact:
             self.inverse = None
+
+    def restart(self) -> None:
+        """Drop the factors too, whose pivots were chosen for an earlier block."""
+        self._current, self.inverse = False, None
 
     def linearise(self) -> None:
         """Take the diagonal block at the present state. A constant block is taken once a k."""

@@ -64,7 +64,7 @@ class Newton:
         x = start
         changes: list[np.ndarray] = []
         for _ in range(_MAX_STAGE_ITERATIONS):
-            system.iterations += 1
+            system.count()
             correction = -self._inverse(system.residual(), rtol=_LINEAR_RTOL)
             change = system.largest(correction)
             x = system.moved(x, correction)
@@ -128,7 +128,7 @@ class Newton:
         system.set(x)
         first = np.inf
         for n in range(limit):
-            system.iterations += 1
+            system.count()
             residual = system.residual()
             if inertia:
                 residual += inertia * system.mass(x - anchor)

@@ -1,14 +1,14 @@
 """One implicit stage: which method is tried when, and what counts as solved."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Mapping
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from chemorepel.runtime.errors import InputError
 from chemorepel.runtime.ranks import Ranks
-from chemorepel.solvers.equations import Equation
+from chemorepel.solvers.equations import Equation, Floor
 from chemorepel.solvers.newton import MAX_STAGES, Newton
 from chemorepel.solvers.sweeps import Picard, Sweeps
 from chemorepel.solvers.system import System
@@ -17,6 +17,40 @@ _MOST_DOUBLINGS = 5  # of the pause that sweeps take after each failure in a row
 _FAR = 0.5  # a move of a node by this share of its resolution
 # A positive field is solved for again if it dips under this share of its maximum, and how well.
 _DIP, _POSITIVE_RTOL = 1e-25, 1e-10
+
+
+class Task(NamedTuple):
+    """A stage of this length.
+
+    Attributes
+    ----------
+    near, guess
+        A safe first iterate, such as the last state, and a bold one.
+    loads, floors
+        By variable, as in `Equation`.
+    variant
+        It differs between tasks whose forms differ in a constant other than the length.
+    exact
+        The iteration goes on to round-off.
+    patient
+        If not, there is no continuation, since the caller makes its own.
+    """
+
+    length: float
+    near: np.ndarray
+    guess: np.ndarray
+    loads: Mapping[str, np.ndarray] = {}
+    floors: Mapping[str, Floor] = {}
+    variant: bool = False
+    exact: bool = False
+    patient: bool = True
+
+
+class Solved(NamedTuple):
+    """A stage's solution. If it is `exact`, `noise` is how far round-off moves each variable."""
+
+    values: np.ndarray
+    noise: dict[str, float]
 
 
 class StageSolver:
@@ -45,7 +79,6 @@ class StageSolver:
                 "drop solver"
             )
         self.ranks = ranks
-        self.noise: dict[str, float] = {}
         self._solver = solver
         self._patient = patient
         self.most_stages = most_stages
@@ -58,7 +91,7 @@ class StageSolver:
         self._trailing = {system: Sweeps(system) for system in alone}
         self._newtons: dict[System, Newton] = {}
         self._picard: Picard | None = None
-        self._length = 0.0  # of the last stage
+        self._length, self._variant = 0.0, False  # of the last stage
         self._failures = 0  # of sweeps, in a row
         self._pause = 0  # the stages for which sweeps are not tried
 
@@ -67,63 +100,44 @@ class StageSolver:
         self._length = 0.0
         self._failures = 0
         self._pause = 0
-        self._system.iterations = 0
-        self.forget()
+        self._system.take_iterations()
+        self._forget()
         for equation in self._all.equations:
-            equation.inverse = None
+            equation.restart()
         for newton in self._newtons.values():
             newton.forget()
 
     def take_iterations(self) -> int:
         """The sweeps and Newton iterations since the last call, failed attempts included."""
-        count = self._system.iterations
-        self._system.iterations = 0
-        return count
+        return self._system.take_iterations()
 
-    def solve(
-        self, length: float, near: np.ndarray, guess: np.ndarray, exact: bool = False
-    ) -> np.ndarray | None:
-        """The solution of a stage of this length, which the variables then hold; or None.
-
-        `near` is a safe first iterate, such as the last state, and `guess` a bold one. With
-        `exact`, the iteration goes on to round-off, and `noise` says how far that moves each field.
-        """
-        if length != self._length:
-            self._change_length(length)
+    def solve(self, task: Task) -> Solved | None:
+        """The solution of a stage, if one is found."""
+        if (task.length, task.variant) != (self._length, self._variant):
+            if task.length < self._length:  # sweeps may do for a shorter stage
+                self._pause = 0
+            self._length, self._variant = task.length, task.variant
+            self._forget()
+        for equation in self._all.equations:
+            equation.pose(task.loads.get(equation.name), task.floors.get(equation.name))
         with np.errstate(all="ignore"):
-            self.noise = {}
-            solved = self._solve_coupled(length, near, guess)
-            if solved:
-                self._finish(self._system, exact)
+            if not self._solve_coupled(task):
+                return None
+            noise = self._finish(self._system, task.exact)
             for system, sweeps in self._trailing.items():
-                system.set(self._share(system, guess))
-                solved = solved and (sweeps.solve() or self._solve_by_newton(system, length))
-                if solved:
-                    self._finish(system, exact)
+                system.set(self._share(system, task.guess))
+                if not (sweeps.solve() or self._solve_by_newton(system, task)):
+                    return None
+                noise |= self._finish(system, task.exact)
             result = self._all.get()
-            return result if solved and self.ranks.dot(result, result) < np.inf else None
-
-    @contextmanager
-    def impatient(self) -> Iterator[None]:
-        """In this block there is no continuation, since the caller makes its own."""
-        patient, self._patient = self._patient, False
-        try:
-            yield
-        finally:
-            self._patient = patient
+            return Solved(result, noise) if self.ranks.dot(result, result) < np.inf else None
 
     def is_singular(self) -> bool:
         """Whether the stage that was last solved with `exact` is beyond working precision."""
         with np.errstate(all="ignore"):
             return any(newton.is_singular() for newton in self._newtons.values())
 
-    def _change_length(self, length: float) -> None:
-        if length < self._length:  # sweeps may do for a shorter stage
-            self._pause = 0
-        self._length = length
-        self.forget()
-
-    def forget(self) -> None:
+    def _forget(self) -> None:
         """Take the blocks anew, since a constant in the forms has changed."""
         self._picard = None
         for sweeps in (self._sweeps, *self._trailing.values()):
@@ -141,15 +155,16 @@ class StageSolver:
             self._newtons[system] = Newton(system)
         return self._newtons[system]
 
-    def _solve_by_newton(self, system: System, length: float) -> bool:
-        return self._newton(system).solve(length, self.most_stages if self._patient else 0)
+    def _solve_by_newton(self, system: System, task: Task) -> bool:
+        patient = self._patient and task.patient
+        return self._newton(system).solve(task.length, self.most_stages if patient else 0)
 
-    def _solve_coupled(self, length: float, near: np.ndarray, guess: np.ndarray) -> bool:
+    def _solve_coupled(self, task: Task) -> bool:
         system = self._system
-        start = self._share(system, near)
+        start = self._share(system, task.near)
         self._pause -= 1
         if self._solver == "auto" and self._pause < 0:
-            system.set(self._tamed(start, self._share(system, guess)))
+            system.set(self._tamed(start, self._share(system, task.guess)))
             if self._sweeps.solve():
                 self._failures = 0
                 return True
@@ -160,7 +175,7 @@ class StageSolver:
         if self._solver == "picard":
             self._picard = self._picard or Picard(system)
             return self._picard.solve()
-        return self._solve_by_newton(system, length)
+        return self._solve_by_newton(system, task)
 
     def _tamed(self, start: np.ndarray, guess: np.ndarray) -> np.ndarray:
         """The guess, except that a node that would move far is left to `Equation.update`."""
@@ -172,11 +187,12 @@ class StageSolver:
         far = np.abs(change) > _FAR * resolution
         return np.where(far, system.moved(start, change), guess) if far.any() else guess
 
-    def _finish(self, system: System, exact: bool) -> None:
-        """Polish a solution if that is asked for, and see to `Field.positive`."""
+    def _finish(self, system: System, exact: bool) -> dict[str, float]:
+        """Polish a solution if that is asked for, and see to `Field.positive`. Return the noise."""
+        noise = {}
         if exact:
-            names = [equation.variable.function.name() for equation in system.equations]
-            self.noise |= zip(names, self._newton(system).polish(), strict=True)
+            names = [equation.name for equation in system.equations]
+            noise = dict(zip(names, self._newton(system).polish(), strict=True))
         negative = False
         for equation in system.equations:
             if not equation.positive:
@@ -188,6 +204,7 @@ class StageSolver:
                 equation.relax(rtol=_POSITIVE_RTOL)
                 if not equation.constant:
                     self._picard = None  # it needs its blocks without the drift
+        return noise
 
 
 def _trails(equation: Equation, equations: list[Equation]) -> bool:

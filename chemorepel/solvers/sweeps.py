@@ -46,7 +46,7 @@ class Sweeps:
         images: list[np.ndarray] = []
         changes: list[np.ndarray] = []
         for _ in range(_MAX_SWEEPS):
-            system.iterations += 1
+            system.count()
             correction = np.concatenate([e.relax(rtol=_SWEEP_RTOL) for e in system.equations])
             if progress.reached(x, correction):
                 return True
@@ -104,14 +104,13 @@ class Picard:
         system.set(np.zeros_like(start))  # where the blocks have no drift
         for equation in system.equations:
             equation.linearise()
-            equation.update = np.add
         system.set(start)
 
     def solve(self) -> bool:
         system = self._system
         dot = system.ranks.dot
         for _ in range(_MAX_PICARD):
-            system.iterations += 1
+            system.count()
             worst = floor = 0.0
             for equation in system.equations:
                 x = equation.variable.values
@@ -120,7 +119,7 @@ class Picard:
                     volume = system.ranks.sum(equation.l2(np.ones_like(x)).sum())
                     floor = min(floor, (_ROUND_OFF / system.tol * least) ** 2 * volume)
                 floor = max(floor, (_ROUND_OFF / system.tol) ** 2 * size, _LEAST_SQUARE)
-                if equation.variable.function.name() == "v":  # the energy sees only ∇v
+                if equation.name == "v":  # the energy sees only ∇v
                     weights = equation.l2(np.ones_like(x))
                     size -= dot(weights, x) ** 2 / system.ranks.sum(weights.sum())
                 change = equation.relax(rtol=_PICARD_RTOL)

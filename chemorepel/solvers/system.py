@@ -35,6 +35,15 @@ class System:
         self.resolved = any(e.resolution for e in equations)  # some sizes differ node by node
         self.iterations = 0
 
+    def count(self) -> None:
+        """Note one more iteration."""
+        self.iterations += 1
+
+    def take_iterations(self) -> int:
+        """Those since the last call."""
+        count, self.iterations = self.iterations, 0
+        return count
+
     def get(self) -> np.ndarray:
         return np.concatenate([e.variable.values for e in self.equations])
 

@@ -18,10 +18,23 @@ class Variable:
         self.function = fd.Function(space, name=name)
         self.values = self.function.dat.data_ro.ravel()  # a read-only view; change it with `set`
         self._corners: Function | None = None
+        self._loaded: np.ndarray | None = None  # the vector that the values are a part of
         # One rank has no halos to keep track of, which costs PyOP2 more than the copy does.
         self._alone = self.function.dat.data.ravel() if space.mesh().comm.size == 1 else None
 
+    def load(self, vector: np.ndarray, part: slice = slice(None)) -> None:
+        """`set`, unless the values are those of this very vector already."""
+        if vector is not self._loaded:
+            self.set(vector[part])
+            self._loaded = vector
+
+    def lend(self) -> Function:
+        """The Function, for someone who may change it."""
+        self._loaded = None
+        return self.function
+
     def set(self, values: np.ndarray) -> None:
+        self._loaded = None
         dat = self.function.dat
         own = dat.data_wo.ravel() if self._alone is None else self._alone
         own[:] = values

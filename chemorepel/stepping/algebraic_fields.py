@@ -6,12 +6,14 @@ import numpy as np
 import ufl
 
 from chemorepel.discrete.discretisation import Discretisation
+from chemorepel.discrete.initial import with_further_fields
+from chemorepel.discrete.levels import Levels
 from chemorepel.models.linearised import linearised
 from chemorepel.problem.expressions import Expression
 from chemorepel.runtime.aliases import Form
 from chemorepel.runtime.errors import InputError
 from chemorepel.solvers.equations import Equation
-from chemorepel.solvers.stage import StageSolver
+from chemorepel.solvers.stage import StageSolver, Task
 from chemorepel.stepping.kinetics import Kinetics
 
 _SAMPLES = 9  # of each field's range, at which the sign of ∂g/∂v is tested
@@ -48,7 +50,7 @@ class AlgebraicFields:
         d: Discretisation,
         equations: list[Equation],
         names: list[str],
-        loads: Callable[[float], dict[str, np.ndarray]],
+        loads: Callable[[Levels], dict[str, np.ndarray]],
         tol: float,
         kinetics: Kinetics | None,
     ) -> None:
@@ -63,22 +65,40 @@ class AlgebraicFields:
         """As `StageSolver.restart`."""
         self._solver.restart()
 
-    def __call__(self, t: float, state: np.ndarray, origin: np.ndarray) -> np.ndarray | None:
-        """The state at time t with those fields solved for; None if they cannot be.
+    def at_start(self, data: np.ndarray, k: float) -> np.ndarray:
+        """The data with the species that have τ = 0 solved for; or `InputError`."""
+        d, state = self._d, data.copy()
+        means = _constant_state(d, data)
+        for name in means.keys() & self._equations:
+            state[d.parts[name]] = means[name]
+        state = with_further_fields(d, state, k)
+        constant = state.copy()
+        for name, mean in means.items():
+            constant[d.parts[name]] = mean
+        if (solved := self.solve(Levels.at_rest(state, k), constant)) is None:
+            raise InputError(
+                "with tau = 0, the equation of v has no solution that could be found at step 0; "
+                "it needs ∂g/∂v < 0"
+            )
+        _require_falling_sources(d, solved)
+        return solved
+
+    def solve(self, levels: Levels, origin: np.ndarray) -> np.ndarray | None:
+        """The new values of these levels, with those fields solved for; None if they cannot be.
 
         With a formula, it is the solution that is reached without passing a pole from `origin`,
         which is a state that solves their equations.
         """
-        found = self._solve(t, state)
+        found = self._solve(levels)
         if self._kinetics is None or self._continues(origin, found):
             return found
         done, stride, latest = 0.0, 1.0, origin
         for _ in range(_MOST_STAGES):
             share = min(done + stride, 1)
-            start = (1 - share) * origin + share * state
+            start = (1 - share) * origin + share * levels.now
             for name in self._equations:
                 start[self._d.parts[name]] = latest[self._d.parts[name]]
-            found = self._solve(t, start)
+            found = self._solve(levels._replace(now=start))
             if found is None or not self._continues(latest, found):
                 stride /= 2
             elif share == 1:
@@ -91,15 +111,16 @@ class AlgebraicFields:
         assert self._kinetics is not None
         return found is not None and not self._kinetics.has_pole(before, found)
 
-    def _solve(self, t: float, state: np.ndarray) -> np.ndarray | None:
-        d = self._d
-        d.set(state)
-        loads = self._loads(t)
-        for name, equation in self._equations.items():
-            equation.load = loads.get(name)
-        start = np.concatenate([state[d.parts[name]] for name in self._equations])
-        solved = self._solver.solve(float(d.step.k), start, start)
-        return None if solved is None else d.get()
+    def _solve(self, levels: Levels) -> np.ndarray | None:
+        parts = [self._d.parts[name] for name in self._equations]
+        start = np.concatenate([levels.now[part] for part in parts])
+        task = Task(levels.k, start, start, self._loads(levels))
+        self._d.load(levels)
+        if (solved := self._solver.solve(task)) is None:
+            return None
+        state = levels.now.copy()
+        state[np.r_[*parts]] = solved.values
+        return state
 
 
 def _timeless(d: Discretisation, form: Form) -> Form:
@@ -115,7 +136,7 @@ def _timeless(d: Discretisation, form: Form) -> Form:
     return ufl.replace(form, present) if present else form
 
 
-def constant_state(d: Discretisation, state: np.ndarray) -> dict[str, float]:
+def _constant_state(d: Discretisation, state: np.ndarray) -> dict[str, float]:
     """The means of the species; but for one with τ = 0, a level at which its source vanishes.
 
     That is the least such level ≥ 0, or else 1. The elliptic equation is solved from there.
@@ -139,7 +160,7 @@ def _first_root(source: Expression, name: str, others: dict[str, float]) -> floa
     return float(levels[-1])
 
 
-def require_falling_sources(d: Discretisation, state: np.ndarray) -> None:
+def _require_falling_sources(d: Discretisation, state: np.ndarray) -> None:
     """Refuse a species with τ = 0 whose source rises with it, within the ranges of this state."""
     terms = linearised(d.model)
     ranges = [np.linspace(d.ranks.min(x), d.ranks.max(x), _SAMPLES) for x in d.of_species(state)]

@@ -7,7 +7,7 @@ from chemorepel.problem.times import Times, same_time
 from chemorepel.stepping.error import LocalError
 from chemorepel.stepping.instability import Instability
 from chemorepel.stepping.kinetics import Survey
-from chemorepel.stepping.stepper import Position, TimeStep
+from chemorepel.stepping.step import Position, TimeStep
 
 # k takes only the values k₀2^(j/2), so that factorisations can be reused. j is called the rung.
 _LEAST_RISE, _MOST_RISE = 2, 6  # in rungs
@@ -83,19 +83,19 @@ class Adaptive:
         """Whether k is too short for t to hold it."""
         return self._length(at.rung) < max(_SHORTEST_OF_T * at.t, _SHORTEST_OF_FIRST * self._first)
 
-    def decide(self, at: Position, k: float, move: TimeStep | None) -> Decision:
-        """On a move of length k from here, which is None if it is unsolved."""
-        if move is None:
+    def decide(self, at: Position, k: float, step: TimeStep | None) -> Decision:
+        """On a step of length k from here, which is None if it is unsolved."""
+        if step is None:
             return self._rejection(at, k, _UNSOLVED)
-        ratio = self._error.ratio(at.t, at.state, at.slope, move, self._mark(at.t) or at.t + k)
+        ratio = self._error.ratio(step, self._mark(at.t) or at.t + k)
         if not ratio <= 1:
             return self._rejection(at, k, ratio)
         rung = self._risen(at, self._wanted(k, ratio))
         if self._instability:
-            survey = self._instability.survey(at.state, move.end)
+            survey = self._instability.survey(at.state, step.end)
             if k * survey.passing_rate > _AT_A_NODE:
                 return self._rejection(at, k, _UNSOLVED)
-            rate, rung = self._hidden_rate(self._instability, survey, at, move, rung)
+            rate, rung = self._hidden_rate(self._instability, survey, at, step, rung)
             hidden = (k * rate / self._resolved) ** 2
             if hidden > 1:
                 return self._rejection(at, k, hidden)
@@ -125,15 +125,17 @@ class Adaptive:
         return Decision(False, min(self._wanted(k, ratio), at.rung - 1))
 
     def _hidden_rate(
-        self, instability: Instability, survey: Survey, at: Position, move: TimeStep, rung: int
+        self, instability: Instability, survey: Survey, at: Position, step: TimeStep, rung: int
     ) -> tuple[float, int]:
         """That of the fastest growing mode, if it is time to look; and the rung that is safe."""
-        if self._error.stays_flat(move.end):  # so there is no wave that could grow
+        if self._error.stays_flat(step.end):  # so there is no wave that could grow
             return survey.rate, rung
         if at.step % _RISE_EVERY:
             rung = at.rung
-        lengths = [_AT_A_NODE / survey.rate] if move.k * survey.rate > _AT_A_NODE else []
+        lengths = [_AT_A_NODE / survey.rate] if step.k * survey.rate > _AT_A_NODE else []
         if rung > at.rung or at.step % _LOOK_EVERY == 0:
             length = _AT_THE_LIMIT * self._length(rung) / self._resolved
             lengths += [share * length for share in (_FIRST_LOOKS if at.step == 0 else (1,))]
-        return max((instability.rate(move.stages[-1], each) for each in lengths), default=0), rung
+        return max(
+            (instability.rate(step.stages[-1].levels, each) for each in lengths), default=0
+        ), rung

@@ -9,7 +9,7 @@ from chemorepel.models.linearised import linearised
 from chemorepel.stepping.forecast import Forecast, Outlook
 from chemorepel.stepping.kinetics import Kinetics
 from chemorepel.stepping.norms import Norm, Sizes
-from chemorepel.stepping.stepper import TimeStep
+from chemorepel.stepping.step import TimeStep
 from chemorepel.stepping.tableaux import Tableau
 
 # The solvers stop at corrections of 3e-14 of a field's size, and the estimate holds two of them.
@@ -53,37 +53,33 @@ class LocalError:
             self._relaxation = max(terms.decays[name] / tau for name, tau in moving.items())
         self._most_slack = 1.0 if forecast or kinetics else _overestimate(tableau, tol)
 
-    def ratio(
-        self, t: float, start: np.ndarray, slope: np.ndarray | None, move: TimeStep, mark: float
-    ) -> float:
-        """The error over what is allowed, of the step from `start` at time t.
-
-        `slope` is that at the start, and `mark` the time of the next snapshot or the end.
-        """
-        errors = self._sizes(_estimate(move, slope))
+    def ratio(self, step: TimeStep, mark: float) -> float:
+        """A step's error over what is allowed. The next snapshot, or the end, is at `mark`."""
+        t, start = step.start.t, step.start.state
+        errors = self._sizes(_estimate(step))
         if self._kinetics:
             norm = self._norms[self._kinetics.finer]
-            for name, missed in self._kinetics.errors(start, move.end, move.k).items():
+            for name, missed in self._kinetics.errors(start, step.end, step.k).items():
                 errors[name] = errors[name].joined(norm.largest(missed[None]))
         for name in self._elliptic:  # it follows the others, and its noise does not shrink with k
             errors[name] = Sizes()
-        changes = self._sizes(move.end - start)
-        sizes = self._sizes(start, move.end)
+        changes = self._sizes(step.end - start)
+        sizes = self._sizes(start, step.end)
         outlooks = dict.fromkeys(sizes, Outlook())
         if self._forecast:
-            outlooks = self._forecast.outlooks(t, move.k, mark)
+            outlooks = self._forecast.outlooks(t, step.k, mark)
         wholes = {name: max(sizes[name].whole, outlooks[name].scale.whole) for name in sizes}
-        noises = self._noises(wholes, move)
+        noises = self._noises(wholes, step)
         slack = self._slack(_relative_variation(self._initial), _relative_variation(sizes))
         ratios = []
         for name, outlook in outlooks.items():
             error = errors[name].joined(outlook.error)
             variation = max(slack * sizes[name].variation, outlook.scale.variation)
             # The speed may be 0 at one end of the step. At the other it is 2·error/k more.
-            speed = (changes[name].mean + 2 * errors[name].mean) / move.k
+            speed = (changes[name].mean + 2 * errors[name].mean) / step.k
             speed *= self._slack(self._first_speeds[name], speed)
             mean = max(
-                variation, self._distance(speed, wholes[name], t + move.k), outlook.scale.mean
+                variation, self._distance(speed, wholes[name], t + step.k), outlook.scale.mean
             )
             ratios.append(error.variation / (self._tol * variation + noises[name]))
             ratios.append(error.mean / (self._tol * mean + noises[name]))
@@ -116,20 +112,20 @@ class LocalError:
         rate = 1 / t if self._relaxation is None else self._relaxation
         return speed / rate if speed < rate * size else size
 
-    def _noises(self, sizes: dict[str, float], move: TimeStep) -> dict[str, float]:
+    def _noises(self, sizes: dict[str, float], step: TimeStep) -> dict[str, float]:
         """The error of each field that no shorter step would remove.
 
         Near rest a drift balances the diffusion, so a species inherits the noise of those that
         drive it, though never more than the tolerance. It also inherits that of its source.
         """
-        terms, k = self._linearised, move.k
+        terms, k = self._linearised, step.k
         least = LEAST_SIZE_WITH_FORMULA if self._kinetics else _LEAST_SIZE
         y = np.array([max(sizes[name], least * x.whole) for name, x in self._initial.items()])
         fluxes = np.abs(terms.diffusivities(y)) * y
         own = fluxes.diagonal()
         driven = np.divide(fluxes.sum(axis=1) - own, own, out=np.zeros_like(y), where=own > 0)
         relative = _NOISE + np.minimum(_NOISE * driven, self._tol)
-        moves = self._kinetics.round_off_sizes(move.end, k) if self._kinetics else {}
+        moves = self._kinetics.round_off_sizes(step.end, k) if self._kinetics else {}
         made = np.abs(terms.source(y[:, None] * (1 - np.eye(len(y)))).diagonal())  # by the others
         noises = {}
         for n, name in enumerate(terms.names):
@@ -151,10 +147,10 @@ def _overestimate(tableau: Tableau, tol: float) -> float:
     return max(1.0, min(ks**2 / 2, _ASYMPTOTIC) / tol)
 
 
-def _estimate(move: TimeStep, slope: np.ndarray | None) -> np.ndarray:
+def _estimate(step: TimeStep) -> np.ndarray:
     """k²y″/2, from the first and the last stage; or from the only one and the slope before it."""
-    first, last = move.stages[0], move.stages[-1]
+    first, last = step.stages[0], step.stages[-1]
     if first is last:
-        assert slope is not None
-        return move.k / 2 * (last.slope - slope) / last.c
-    return move.k / 2 * (last.slope - first.slope) / (last.c - first.c)
+        assert step.start.slope is not None
+        return step.k / 2 * (last.slope - step.start.slope) / last.c
+    return step.k / 2 * (last.slope - first.slope) / (last.c - first.c)

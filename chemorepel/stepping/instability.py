@@ -10,14 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from chemorepel.discrete.discretisation import Discretisation
+from chemorepel.discrete.levels import Levels
 from chemorepel.solvers.assembly import Assembler
 from chemorepel.solvers.equations import Equation
 from chemorepel.solvers.linear import Operator
 from chemorepel.solvers.newton import Newton
 from chemorepel.solvers.system import System
 from chemorepel.stepping.kinetics import Kinetics, Survey
-from chemorepel.stepping.roots import Pose
-from chemorepel.stepping.stepper import Stage
 
 _DIMENSION = 20  # of the Krylov space
 _RTOL = 1e-8  # of a linear solve; what is left of a vector after so much cancels is noise
@@ -45,12 +44,10 @@ class Instability:
         self,
         d: Discretisation,
         equations: list[Equation],
-        pose: Pose,
         kinetics: Kinetics | None,
         initial: np.ndarray,
     ) -> None:
         self._d, self._kinetics, self._initial = d, kinetics, initial
-        self._pose = pose
         self._newton = Newton(System(equations, d.ranks, _RTOL))
         self._old_blocks: list[_Block] = []
         for rows, equation in zip(d.parts.values(), equations, strict=True):
@@ -71,16 +68,13 @@ class Instability:
         ]
         return self._kinetics.survey(start, end, still)
 
-    def rate(self, stage: Stage, length: float) -> float:
+    def rate(self, stage: Levels, length: float) -> float:
         """The largest |s| of the modes that grow at the end of a stage; 0 if none does.
 
-        It sees rates from 0.05/`length` to 20/`length`. The equations are left as the stage's.
+        It sees rates from 0.05/`length` to 20/`length`.
         """
-        self._pose(stage.t, length, stage.new)
-        self._d.set(stage.new)
-        factors = self._eigenvalues(self._linearised_step(self._units(stage.new)), len(stage.new))
-        self._pose(stage.t, stage.length, stage.old)
-        self._d.set(stage.new)
+        step = self._linearised_step(stage._replace(old=stage.now, k=length))
+        factors = self._eigenvalues(step, len(stage.now))
         growing = factors[np.abs(factors - 1 / 2) > 1 / 2 + _MARGIN]
         return float(np.max(np.abs(1 - 1 / growing), initial=0) / length)
 
@@ -92,8 +86,10 @@ class Instability:
             units[part] = max(sizes[name], 0 if name in self._d.species else sizes["v"]) or 1.0
         return units
 
-    def _linearised_step(self, units: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        """What the step that is posed makes of a disturbance of the old values."""
+    def _linearised_step(self, levels: Levels) -> Callable[[np.ndarray], np.ndarray]:
+        """What a step at these levels makes of a disturbance of the old values."""
+        units = self._units(levels.now)
+        self._d.load(levels)
         inverse = self._newton.inverse_jacobian()
         blocks = [(block, Operator(block.assembler.matrix())) for block in self._old_blocks]
 

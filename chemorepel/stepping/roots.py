@@ -11,17 +11,15 @@ The first of them is a short step from the old values, as in a continuation in k
 also get past the sharp bend that the path has where a tiny value takes off.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from chemorepel.discrete.discretisation import Discretisation
-from chemorepel.solvers.stage import StageSolver
+from chemorepel.discrete.levels import Levels
+from chemorepel.solvers.stage import Solved
 from chemorepel.stepping.kinetics import Kinetics
-
-# pose(t, length, old) makes the equations those of a backward Euler step that ends at time t.
-Pose = Callable[[float, float, np.ndarray], None]
+from chemorepel.stepping.stages import Stages
 
 _SAFE, _AIM = 0.999, 0.98  # of a stage's length times the rate
 _MOST_STAGES = 3  # times those that the solver allows its own continuation
@@ -35,31 +33,24 @@ _NOISE = 1e-9  # a relative change that the solver's tolerance explains
 class Root(NamedTuple):
     """A solution, and whether it is known to be the one that the old values lead to."""
 
-    values: np.ndarray | None
+    solved: Solved | None
     sure: bool = True
 
 
 class Roots:
     """Solves stages of a model with a formula."""
 
-    def __init__(
-        self, d: Discretisation, solver: StageSolver, pose: Pose, kinetics: Kinetics
-    ) -> None:
-        self._d, self._solver, self._pose, self._kinetics = d, solver, pose, kinetics
+    def __init__(self, d: Discretisation, stages: Stages, kinetics: Kinetics) -> None:
+        self._d, self._stages, self._kinetics = d, stages, kinetics
 
-    def solve(
-        self, t: float, length: float, old: np.ndarray, near: np.ndarray, first: np.ndarray | None
-    ) -> Root:
-        """The stage that is posed, which has the `first` solution if one was found from `near`."""
-        if first is not None and self._is_safe(length, near, first):
+    def choose(self, levels: Levels, first: Solved | None) -> Root:
+        """For the stage at these levels, which has the `first` solution if one was found."""
+        if first is not None and self._is_safe(levels.k, levels.now, first.values):
             return Root(first)
-        with self._solver.impatient():
-            found = self._approach(t, length, old, near)
-        self._pose(t, length, old)
-        if found is not None or first is None:
-            return Root(found)
-        self._d.set(first)
-        return Root(first, sure=False)
+        found = self._approach(levels)
+        if found is None:
+            return Root(first, sure=first is None)
+        return Root(Solved(found, {}))
 
     def passes_a_pole(self, start: np.ndarray, end: np.ndarray) -> bool:
         """The end of several stages is extrapolated, and so can lie beyond a pole."""
@@ -69,15 +60,16 @@ class Roots:
         rate = self._kinetics.survey(start, end).rate
         return length * rate < _SAFE and not self._kinetics.has_pole(start, end)
 
-    def _approach(
-        self, t: float, length: float, old: np.ndarray, anchor: np.ndarray
-    ) -> np.ndarray | None:
+    def _approach(self, levels: Levels) -> np.ndarray | None:
+        anchor, length = levels.now, levels.k
         share, direction = 1 / 2, np.zeros_like(anchor)
-        for _ in range(_MOST_STAGES * self._solver.most_stages):
+        for _ in range(_MOST_STAGES * self._stages.solver.most_stages):
             rate = self._kinetics.survey(anchor, anchor).rate
             share = min(share, _AIM / (length * rate) if rate else 1, 1)
-            held = anchor + share * (old - anchor)
-            new = self._safe_stage(t, share * length, held, anchor, direction)
+            held = anchor + share * (levels.old - anchor)
+            new = self._safe_stage(
+                levels._replace(now=anchor, old=held, k=share * length), direction
+            )
             if new is None:
                 if (share := share / 2) < _SHORTEST:
                     break
@@ -86,34 +78,31 @@ class Roots:
                 return new
             # Diffusion can hold a node at rest whose own rate stays over 1/ℓ.
             if self._change(anchor, new) < _SETTLED * share:
-                whole = self._stage(t, length, old, new)
+                whole = self._stage(levels, new)
                 if whole is not None and self._leads_to(whole, anchor, new):
                     return whole
             anchor, share, direction = new, 2 * share, np.sign(new - anchor)
         return None
 
-    def _safe_stage(
-        self, t: float, length: float, old: np.ndarray, anchor: np.ndarray, direction: np.ndarray
-    ) -> np.ndarray | None:
-        """Its solution that is safe from the anchor, where the values last moved in this direction.
+    def _safe_stage(self, levels: Levels, direction: np.ndarray) -> np.ndarray | None:
+        """Its solution that is safe from the last iterate, which moved in this direction.
 
         Next to a fold, Newton's method may go the other way. Its mirror image is then a good guess.
         """
-        new = self._stage(t, length, old, anchor)
+        anchor, length = levels.now, levels.k
+        new = self._stage(levels, anchor)
         if new is None or self._is_safe(length, anchor, new):
             return new
-        new = self._stage(t, length, old, anchor + direction * np.abs(new - anchor))
+        new = self._stage(levels, anchor + direction * np.abs(new - anchor))
         return new if new is not None and self._is_safe(length, anchor, new) else None
 
     def _leads_to(self, whole: np.ndarray, anchor: np.ndarray, new: np.ndarray) -> bool:
         """Whether the last iterate is near this solution, and nearer than the one before."""
         return self._change(new, whole) < min(_NEAR, self._change(anchor, whole) + _NOISE)
 
-    def _stage(
-        self, t: float, length: float, old: np.ndarray, start: np.ndarray
-    ) -> np.ndarray | None:
-        self._pose(t, length, old)
-        return self._solver.solve(length, start, start)
+    def _stage(self, levels: Levels, start: np.ndarray) -> np.ndarray | None:
+        solved = self._stages.solve(levels._replace(now=start), start, patient=False)
+        return solved.values if solved else None
 
     def _change(self, before: np.ndarray, after: np.ndarray) -> float:
         """The largest of any value of a species, relative to it. A tiny one counts if it grows."""

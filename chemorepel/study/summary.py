@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from chemorepel.family.true_energy import rises
 from chemorepel.laws.checks import Check, as_checks
-from chemorepel.laws.properties import rises
 from chemorepel.models.family import Family
 from chemorepel.report import methods, words
 from chemorepel.report.cells import text

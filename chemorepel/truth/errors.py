@@ -12,6 +12,7 @@ from chemorepel.discrete import moments
 from chemorepel.discrete.unknown import Unknown
 from chemorepel.meshes.domains import Box
 from chemorepel.runtime import internals
+from chemorepel.runtime.aliases import Function
 from chemorepel.runtime.backend import FIAT
 from chemorepel.truth import cosines
 
@@ -24,7 +25,9 @@ _SPLINE = 5  # its degree
 _SPLINE_POINTS = 2**18  # at least, and at least two for each mode along each axis
 
 
-def on_blocks(unknown: Unknown, box: Box, series: np.ndarray, order: int) -> float:
+def on_blocks(
+    unknown: Unknown, function: Function, box: Box, series: np.ndarray, order: int
+) -> float:
     """The squared error in the series' derivatives of this order, on the box's own mesh.
 
     The rule follows all the modes that matter to it. A mode that is too fast for any rule is
@@ -38,12 +41,14 @@ def on_blocks(unknown: Unknown, box: Box, series: np.ndarray, order: int) -> flo
     square = _following(
         phases[~too_fast],
         squares[~too_fast],
-        lambda phase: _by_like_cells(unknown, box, slow, order, phase),
+        lambda phase: _by_like_cells(unknown, function, box, slow, order, phase),
     )
     return square + squares[too_fast].sum()
 
 
-def on_any_mesh(unknown: Unknown, box: Box, series: np.ndarray, order: int) -> float:
+def on_any_mesh(
+    unknown: Unknown, function: Function, box: Box, series: np.ndarray, order: int
+) -> float:
     """The same on any mesh of the box. A large cell is cut into parts, with a rule on each."""
     longest = max(box.lengths)
     radians = longest * np.sqrt(cosines.eigenvalues(box.lengths, series.shape))
@@ -51,7 +56,7 @@ def on_any_mesh(unknown: Unknown, box: Box, series: np.ndarray, order: int) -> f
     return _following(
         np.ceil(radians).astype(int).ravel(),
         cosines.squares(series, box.lengths, order).ravel(),
-        lambda phase: _by_parts(unknown, splines, order, phase / longest),
+        lambda phase: _by_parts(unknown, function, splines, order, phase / longest),
         first=0,
     )
 
@@ -80,7 +85,9 @@ def grid_places(box: Box, points: np.ndarray) -> np.ndarray:
     return np.rint(2 * (points - box.origin) / box.lengths * box.counts).astype(int)
 
 
-def _by_like_cells(unknown: Unknown, box: Box, series: np.ndarray, order: int, phase: int) -> float:
+def _by_like_cells(
+    unknown: Unknown, function: Function, box: Box, series: np.ndarray, order: int, phase: int
+) -> float:
     """The squared error, if the series turns by at most `phase` radians across a cell.
 
     Like points of like cells form a grid, on which a series is cheap.
@@ -90,7 +97,7 @@ def _by_like_cells(unknown: Unknown, box: Box, series: np.ndarray, order: int, p
     points, weights = _rule(unknown, phase)
     corners = grid_places(box, moments.cell_corners(unknown.space.mesh()))
     low = corners.min(axis=1) // 2  # of each cell's block
-    nodal = _cell_values(unknown)
+    nodal = _cell_values(function)
     codes = (corners - 2 * low[:, None]) @ 3 ** np.arange(dim)  # where in its block a corner lies
     kinds = codes @ 27 ** np.arange(dim + 1)  # like cells have the same corners, in the same order
     _, first, which = np.unique(kinds, return_index=True, return_inverse=True)
@@ -119,10 +126,14 @@ def _by_like_cells(unknown: Unknown, box: Box, series: np.ndarray, order: int, p
 
 
 def _by_parts(
-    unknown: Unknown, splines: Callable[[tuple[int, ...]], "Spline"], order: int, wave: float
+    unknown: Unknown,
+    function: Function,
+    splines: Callable[[tuple[int, ...]], "Spline"],
+    order: int,
+    wave: float,
 ) -> float:
     """The squared error, if the series has no wave number above this."""
-    corners, nodal = moments.cell_corners(unknown.space.mesh()), _cell_values(unknown)
+    corners, nodal = moments.cell_corners(unknown.space.mesh()), _cell_values(function)
     dim, vector = corners.shape[2], unknown.field.vector
     edges = corners[:, 1:] - corners[:, :1]
     inverses, scales = np.linalg.inv(edges), np.abs(np.linalg.det(edges))
@@ -159,10 +170,10 @@ def _slopes(tables: dict[tuple[int, ...], np.ndarray], dim: int) -> np.ndarray:
     return np.array([tables[tuple(row)] for row in np.eye(dim, dtype=int)])
 
 
-def _cell_values(unknown: Unknown) -> np.ndarray:
-    """The present values, by cell, node and component."""
-    nodal = unknown.now.function.dat.data_ro_with_halos
-    return nodal.reshape(len(nodal), -1)[internals.cell_nodes(unknown.space)]
+def _cell_values(function: Function) -> np.ndarray:
+    """Its values, by cell, node and component."""
+    nodal = function.dat.data_ro_with_halos
+    return nodal.reshape(len(nodal), -1)[internals.cell_nodes(function.function_space())]
 
 
 class Spline:

@@ -65,13 +65,14 @@ class Manufactured:
         self._t.assign(t)
         return {name: source.vector() for name, source in self._sources.items()}
 
-    def errors(self, t: float) -> dict[str, float]:
-        """Each field's error at time t, in L² and, cell by cell, in H¹."""
+    def errors(self, state: np.ndarray, t: float) -> dict[str, float]:
+        """Each field's error in the state of time t, in L² and, cell by cell, in H¹."""
         self._t.assign(t)
         result: dict[str, float] = {}
+        fields = self._d.functions(state)
         for name in self._d.truths():
             unknown = self._d.unknowns[name]
-            error = unknown.now.function - self._exact[name]
+            error = fields[name] - self._exact[name]
             l2, semi = (fd.assemble(ufl.inner(e, e) * self._dx) for e in (error, grad(error)))
             result[f"error_{name}_l2"] = math.sqrt(l2)
             if unknown.field.degree:

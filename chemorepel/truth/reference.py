@@ -40,18 +40,19 @@ def compare(
     d: Discretisation,
     domain: Domain,
     initial: dict[str, data.Data],
+    state: np.ndarray,
     t: float,
     points: np.ndarray,
     store: Path | None,
 ) -> Comparison:
-    """The errors of the present fields at time t, as far as the reference's own are smaller."""
+    """The errors of the state of time t, as far as the reference's own are smaller."""
     assert isinstance(d.model, Family)
     problem = spectral.Problem(d.model, _box_of(domain), (initial["u"], initial["v"]), t)
     solve = partial(stored, problem, store) if store else problem.solve
     found = Comparison({}, {}, {}, "")
     measured: dict[str, float] = {}
     for estimate in _from_first_rank(d.ranks.comm, problem.estimates(solve)):
-        measured = _errors(d, domain, estimate.state)
+        measured = _errors(d, domain, state, estimate.state)
         own, floors = _columns(d, estimate.errors), _columns(d, estimate.floors)
         sure = {key: error for key, error in measured.items() if own[key] <= _SHARE * error}
         found = _comparison(domain, estimate.state[0], sure, own["error_u_l2"], points)
@@ -102,11 +103,13 @@ def _box_of(domain: Domain) -> Box:
     return box
 
 
-def _errors(d: Discretisation, domain: Domain, state: np.ndarray) -> dict[str, float]:
-    """The history's columns, against this state of the reference."""
-    box = _box_of(domain)
+def _errors(
+    d: Discretisation, domain: Domain, state: np.ndarray, true: np.ndarray
+) -> dict[str, float]:
+    """The history's columns for a run's state, against that of the reference."""
+    box, fields = _box_of(domain), d.functions(state)
     square = errors.on_blocks if domain is box else errors.on_any_mesh
-    return _norms(d, lambda unknown, field, order: square(unknown, box, state[field], order))
+    return _norms(d, lambda f, n, order: square(f, fields[f.name], box, true[n], order))
 
 
 def _columns(d: Discretisation, norms: np.ndarray) -> dict[str, float]:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from chemorepel.family import true_energy
 from chemorepel.laws.checks import SIGNS, Check
-from chemorepel.laws.properties import Columns
 from chemorepel.laws.round_off import TINY
+from chemorepel.laws.verdict import Columns
 from chemorepel.models.base import Model
 from chemorepel.models.family import Family
 from chemorepel.runs import judging

@@ -13,7 +13,7 @@ from chemorepel.runs.integration import UnsolvedError
 from chemorepel.runs.loop import Simulation
 from chemorepel.runtime.backend import fd
 from chemorepel.solvers.assembly import Assembler
-from chemorepel.stepping.stepper import Position
+from chemorepel.stepping.step import Position
 from chemorepel.verification.request import Request
 from chemorepel.verification.solution import ExactSolution
 
@@ -60,7 +60,7 @@ def in_space(
         if failure:
             raise UnsolvedError(f"on {cells} cells a side, {failure}")
         assert simulation.manufactured is not None
-        errors = simulation.manufactured.errors(end.t)
+        errors = simulation.manufactured.errors(end.state, end.t)
         moments = {name: _moments(simulation, solution, name, end) for name in solution.formulas}
         of_fields = {name: errors[f"error_{name}_l2"] for name in solution.formulas}
         yield MeshRun(options, solution.side / cells, of_fields, moments)

@@ -1,5 +1,7 @@
 """A correct run raises no alarm at any scale, and a wrong one never passes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import ufl
@@ -91,10 +93,14 @@ def test_a_seeded_sweep_has_no_proved_fail():
 def test_a_step_that_cannot_be_solved_to_round_off_is_judged_by_the_tolerance(monkeypatch):
     attempt = Stepper.attempt
 
-    def inexact(self, t, k, start, exact=False):
-        if move := not exact and attempt(self, t, k, start):
-            move.end[:] *= 1 + 5e-11
-        return move or None
+    def inexact(self, at, k, exact=False):
+        if exact:
+            return None
+        step = attempt(self, at, k)
+        (stage,), end = step.stages, step.end * (1 + 5e-11)
+        return replace(
+            step, stages=(stage._replace(levels=stage.levels._replace(now=end)),), end=end
+        )
 
     monkeypatch.setattr(Stepper, "attempt", inexact)
     run = simulate("uv-sg", **LINE, cells=12, steps=2)
@@ -173,7 +179,7 @@ def test_every_term_of_a_scheme_is_guarded_by_a_check(scheme, scale):
     info = {"parameters": parameters.record(), "facts": simulation.facts(), "status": "finished"}
 
     def verdict():
-        simulation.integrator._solver._length = 0
+        simulation.restart(parameters.data, parameters.times)
         history, _, failure = simulation.run()
         if failure:
             return "unsolved"

@@ -119,9 +119,9 @@ def test_a_run_warns_of_its_mesh(root):
 def test_the_snapshots_of_a_periodic_mesh_cover_it_once():
     p = resolve("uv-sg", "energy", DATA | {"mesh": fd.PeriodicUnitSquareMesh(6, 6)})
     d = Discretisation(p.scheme, p.model, p.domain)
-    d.u.now.set(np.sin(2 * np.pi * geometry.node_points(d.u.space)[0]))
+    wave = np.sin(2 * np.pi * geometry.node_points(d.u.space)[0])
     snapshots = Album(d, earlier={})
-    snapshots.take(0)
+    snapshots.take(0, d.constant({"u": wave}))
     arrays = snapshots.arrays()
     assert len(arrays["points"]) == 49 and norm(arrays, np.ones(49)) == pytest.approx(1)
     assert arrays["u"][0] == pytest.approx(np.sin(2 * np.pi * arrays["points"][:, 0]))

@@ -119,10 +119,10 @@ def test_a_file_without_a_scheme_is_refused(write, source, message):
 def test_ctrl_c_keeps_the_history(command, monkeypatch):
     row = Diagnostics.row
 
-    def interrupt(self, to, *rest):
-        if to.step == 3:
+    def interrupt(self, step, *rest):
+        if step.start.step == 2:
             raise KeyboardInterrupt
-        return row(self, to, *rest)
+        return row(self, step, *rest)
 
     monkeypatch.setattr(Diagnostics, "row", interrupt)
     assert command(*"run --scheme uv --cells 4 --out a".split())[0] == 130

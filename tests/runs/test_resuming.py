@@ -9,6 +9,7 @@ import ufl
 
 from chemorepel import InputError, simulate
 from chemorepel.discrete.discretisation import Discretisation
+from chemorepel.discrete.levels import Levels
 from chemorepel.runs import fingerprints, nodes
 from chemorepel.runs.parameters import resolve
 from chemorepel.runtime.backend import fd
@@ -17,6 +18,10 @@ from chemorepel.schemes.uv import UV
 
 RUN = {"case": "decay-2", "cells": 6, "k": 1e-3, "out": "a"}
 RISING, FALLING = (lambda x, y: 1 + x), (lambda x, y: 3 - x)  # mirror images on [0, 2]
+
+
+def checksums(d):
+    return fingerprints.of_scheme(d, Levels.at_rest(d.constant({}), 1.0))
 
 
 @pytest.fixture(autouse=True)
@@ -91,7 +96,7 @@ def test_a_file_counts_by_its_forms(write, root):
 def test_checksums_do_not_depend_on_what_the_process_has_done(scheme):
     p, found = resolve(scheme, "decay-2", {"cells": 2}), []
     for _ in range(4):
-        found.append(fingerprints.of_scheme(Discretisation(p.scheme, p.model, p.domain)))
+        found.append(checksums(Discretisation(p.scheme, p.model, p.domain)))
         for _ in range(37):
             fd.Constant(1.0), ufl.Index()
     assert all(checksums == found[0] for checksums in found)
@@ -106,7 +111,7 @@ def test_a_function_in_a_form_counts_by_its_values():
                 return weight * s.u**2 * ufl.dx
 
         p = resolve("uv", "decay-2", {"cells": 2})
-        return fingerprints.of_scheme(Discretisation(Mine(), p.model, p.domain))
+        return checksums(Discretisation(Mine(), p.model, p.domain))
 
     assert checksums(RISING) == checksums(RISING) != checksums(FALLING)
 

@@ -170,7 +170,9 @@ def test_values_that_overflow_are_refused_or_end_the_run(monkeypatch):
         simulate("uv-sg", u0=1e4, power=100)
     row = Diagnostics.row
     monkeypatch.setattr(
-        Diagnostics, "row", lambda d, to, *a: row(d, to, *a) if to.step < 2 else 1e300**to.step
+        Diagnostics,
+        "row",
+        lambda d, step, *a: row(d, step, *a) if step.start.step < 1 else 1e300**2,
     )
     with pytest.warns(UserWarning, match="overflow at step 2"):
         assert simulate("uv-sg", **LINE, steps=3).status == "unsolved"

@@ -34,16 +34,14 @@ def test_steps_land_on_snapshots_keep_to_k_max_and_keep_the_theorems():
 def test_an_unsolved_step_is_taken_again_shorter(monkeypatch):
     solve = StageSolver.solve
     monkeypatch.setattr(
-        StageSolver, "solve", lambda s, k, *a: solve(s, k, *a) if k < 1e-3 else None
+        StageSolver, "solve", lambda self, task: solve(self, task) if task.length < 1e-3 else None
     )
     run = simulate("uv", **LINE, k=0.1, time_tol=0.1)
     assert run.ok and run.history["k"].max() < 1e-3
 
 
 def test_a_step_that_collapses_ends_the_run(monkeypatch):
-    monkeypatch.setattr(
-        LocalError, "ratio", lambda self, t, start, slope, move, mark: 1e3 * (t + move.k > 0.01)
-    )
+    monkeypatch.setattr(LocalError, "ratio", lambda self, step, mark: 1e3 * (step.t > 0.01))
     with pytest.warns(UserWarning, match="collapsed .* stays over time_tol"):
         run = simulate("uv", **LINE, time_tol=1e-3)
     assert run.status == "unsolved" and run.history["t"].iloc[-1] == pytest.approx(0.01)

@@ -36,8 +36,10 @@ def test_both_ways_agree_on_the_mesh_of_a_box(counts, field, orders):
     unknown = random_field(field, geometry.build(box))
     series = np.random.default_rng(1).random((5, 3, 2)[:dimension]) / 30
     for order in orders:
-        expected = errors.on_blocks(unknown, box, series, order)
-        assert errors.on_any_mesh(unknown, box, series, order) == pytest.approx(expected, rel=2e-3)
+        expected = errors.on_blocks(unknown, unknown.now.function, box, series, order)
+        assert errors.on_any_mesh(
+            unknown, unknown.now.function, box, series, order
+        ) == pytest.approx(expected, rel=2e-3)
 
 
 def test_a_graded_mesh_has_the_error_that_firedrake_measures():
@@ -47,7 +49,9 @@ def test_a_graded_mesh_has_the_error_that_firedrake_measures():
     series[11, 2] = 0.25
     x, y = ufl.SpatialCoordinate(mesh)
     error = unknown.now.function - ufl.cos(11 * ufl.pi * x) * ufl.cos(2 * ufl.pi * y)
-    found = errors.on_any_mesh(unknown, Box((1, 1), (5, 5), (0, 0)), series, 0)
+    found = errors.on_any_mesh(
+        unknown, unknown.now.function, Box((1, 1), (5, 5), (0, 0)), series, 0
+    )
     assert found == pytest.approx(fd.assemble(error**2 * ufl.dx(degree=40)), rel=2e-3)
 
 

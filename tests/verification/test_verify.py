@@ -169,7 +169,7 @@ def test_too_many_unsolved_trials_decide_nothing(monkeypatch):
     monkeypatch.setattr(
         Stepper,
         "attempt",
-        lambda self, t, *more, **named: None if t else attempt(self, t, *more, **named),
+        lambda self, at, *more, **named: None if at.t else attempt(self, at, *more, **named),
     )
     found = verify("uv", **LINE | {"trials": 20})
     assert not found.ok and not broken(found.checks).any()

@@ -9,9 +9,9 @@ import math
 import numpy as np
 import pandas as pd
 
+from chemorepel.family.true_energy import rises
 from chemorepel.laws.checks import Check, at_most
 from chemorepel.laws.limits import DECREASE_LIMIT
-from chemorepel.laws.properties import rises
 from chemorepel.report import words
 from chemorepel.report.methods import Method
 from chemorepel.report.pages import Findings

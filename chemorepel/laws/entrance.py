@@ -1,0 +1,180 @@
+"""Where all that a run is to keep becomes a `Law`: the model's balances, and the scheme's laws."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from ufl import dx
+
+from chemorepel.discrete.discretisation import Discretisation
+from chemorepel.discrete.forms import holds
+from chemorepel.laws.defects import limit_of
+from chemorepel.laws.functionals import Functional
+from chemorepel.laws.names import balance_of
+from chemorepel.laws.samples import Operand
+from chemorepel.laws.terms import LawTerms
+from chemorepel.loading import statement
+from chemorepel.loading.mistakes import blaming
+from chemorepel.runtime.aliases import Expr, Form
+from chemorepel.runtime.errors import InputError
+from chemorepel.schemes import sigma
+from chemorepel.schemes.laws import Balance, Conservation, Decrease, Law, Recovery, StageLaw
+from chemorepel.stepping.tableaux import Tableau
+
+_AS_WRITTEN = {
+    "=": "relative defect of the law δ(quantity) + rate = 0",
+    "<=": "relative left side of the law δ(quantity) + rate ≤ 0",
+}
+_ENERGY_LAW = "relative defect of the scheme's energy equality"
+_DECREASE = "relative rise of the scheme's energy"
+_SIGNAL_LAW = "relative defect of the equation of v, tested with v̂"
+_ENTROPY_LAW = "relative left side of the entropy inequality"
+
+
+class Judged(NamedTuple):
+    """A law, what the value of its check means, and the column of its quantity, if it has one."""
+
+    terms: LawTerms
+    meaning: str
+    column: str = ""
+
+
+class Laws:
+    """Those of a run.
+
+    Attributes
+    ----------
+    judged
+        By the name of its check, each law that has one.
+    written
+        The names of those that are judged as they are written.
+    balances, energy
+        The model's and `Scheme.energy`, even where a written law has taken over their check.
+    """
+
+    def __init__(
+        self,
+        d: Discretisation,
+        tableau: Tableau,
+        operands: list[Operand],
+        k_varies: bool,
+        keeps_mass: bool,
+    ) -> None:
+        """`keeps_mass` is whether the scheme has a theorem for the check ``mass``."""
+        self._d, self._tableau, self._operands = d, tableau, operands
+        self._functionals: list[tuple[Form, Sequence[Expr], Functional]] = []
+        self._k_varies = k_varies
+        energy, written = (
+            statement.energy_of(d.scheme, d.step),
+            statement.written_laws(d.scheme, d.step),
+        )
+        if energy is None and "energy_law" in written:
+            written.setdefault("energy_decrease", Law(written["energy_law"].quantity, None, "<="))
+        balances = {name: _balance(d, name) for name in d.species}
+        conserved = isinstance(balances["u"], Conservation) and "mass" not in written
+        self._constant_mass = keeps_mass and conserved
+        self.balances = {name: self._terms(law, "production") for name, law in balances.items()}
+        self.judged = {
+            balance_of(name): Judged(terms, d.model.balance_in_words(name))
+            for name, terms in self.balances.items()
+        }
+        self.energy = None if energy is None else self._energy(energy, "energy_law" in written)
+        if self.energy:
+            decrease = self._terms(Decrease(self.energy.law.quantity, None, "<="), "energy")
+            self.judged |= (
+                {"energy_law": Judged(self.energy, _ENERGY_LAW)} if self.energy.rate else {}
+            )
+            self.judged["energy_decrease"] = Judged(decrease, _DECREASE)
+        if d.gradient:
+            production = statement.production_of(d.scheme, d.step)
+            recovery = sigma.signal_law(d.step, d.v.field.lumped, d.v_hat.function, production)
+            self.judged["signal_law"] = Judged(self._terms(recovery, "production"), _SIGNAL_LAW)
+        for name, law in written.items():
+            is_entropy = (name, law.relation) == ("entropy_law", "<=")
+            terms = self._terms(law, name if name == "entropy_law" else "laws")
+            self.judged[name] = Judged(
+                terms, _ENTROPY_LAW if is_entropy else _AS_WRITTEN[law.relation]
+            )
+        plain = [name for name, each in self.judged.items() if type(each.terms.law) is Law]
+        self.written = list(dict.fromkeys([*written, *plain]))
+        for name in self.written:
+            self.judged[name] = self.judged[name]._replace(column=self._column(name))
+
+    @property
+    def has_k_built_in(self) -> bool:
+        """Whether a matrix or a factor of some law may hold the value that k had at the start."""
+        k = self._d.step.k
+        return any(
+            holds(form, k) and not any(constant is k for constant in changing)
+            for form, changing, _ in self._functionals
+        )
+
+    def facts(self) -> dict[str, Any]:
+        """What the verdicts need to know of the laws."""
+        energy = None
+        if self.energy:
+            energy = {"has_law": bool(self.energy.rate), "indefinite": self.energy.is_indefinite}
+        defects = {
+            name: {
+                "limit": limit_of(terms.law),
+                "meaning": meaning,
+                "every_step": not isinstance(terms.law, Recovery),
+            }
+            for name, (terms, meaning, _) in self.judged.items()
+        }
+        relations = {name: self.judged[name].terms.law.relation for name in self.written}
+        return {"energy": energy, "laws": relations, "defects": defects}
+
+    def _column(self, law: str) -> str:
+        if law == "energy_law" and not self.energy:
+            return "scheme_energy"
+        return "entropy" if law == "entropy_law" else f"{law}_quantity"
+
+    def _energy(self, law: StageLaw, is_replaced: bool) -> LawTerms:
+        d = self._d
+        with blaming(d.scheme, "energy"):
+            if self._k_varies and holds(law.quantity, d.step.k):
+                raise InputError(
+                    "the energy depends on k, so it has a law only for fixed steps of backward "
+                    "Euler; drop time_tol and integrator"
+                )
+            rest = self._functional(law.quantity, self._changing(law)).rest
+            if rest and any(each.occurs_in(rest) for each in (d.laplacian_v, *d.old_variables())):
+                raise InputError("the energy must be a function of the fields; else use laws()")
+        return self._terms(StageLaw(law.quantity) if is_replaced else law, "dissipation")
+
+    def _terms(self, law: Law, method: str) -> LawTerms:
+        """`method` is that of the scheme which a mistake in the law's forms is put down to."""
+        with blaming(self._d.scheme, method):
+            quantity = self._functional(law.quantity, self._changing(law))
+            rate = None if law.rate is None else self._functional(law.rate, self._changing(law))
+        return LawTerms(law, quantity, rate, self._d, self._tableau, self._constant_mass)
+
+    def _changing(self, law: Law) -> list[Expr]:
+        """The constants that no matrix of the law may hold. An energy's may hold a fixed k."""
+        s = self._d.step
+        fixed = isinstance(law, StageLaw | Decrease) and not self._k_varies
+        return [s.first] if fixed else [s.k, s.first]
+
+    def _functional(self, form: Form, changing: Sequence[Expr]) -> Functional:
+        """Laws with one quantity share its kernel."""
+        for known, constants, functional in self._functionals:
+            if known is form and len(constants) == len(changing):
+                return functional
+        functional = Functional(form, self._operands, changing)
+        self._functionals.append((form, changing, functional))
+        return functional
+
+
+def _balance(d: Discretisation, name: str) -> Law:
+    """τδ∫y = ∫f, by the quadrature of the field's own time derivative."""
+    s = d.step
+    sources = s.model.source(s)
+    if name not in sources:
+        return Conservation(s[name] * dx)
+    capacity = s.model.capacity().get(name, 1)
+    rate = statement.rate_of_balance(d.scheme, s, name)
+    if rate is None:
+        rate = -sources[name] * (s.lumped if d.unknowns[name].field.lumped else s.fine)
+    # The terms of a formula may cancel, and only trials then find their size.
+    kind = Law if name in d.model.formulas() else Balance
+    return kind(capacity * s[name] * dx, rate)
