@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from chemorepel.legacy import verifications
 from chemorepel.report import outcomes, verdict_page, words
 from chemorepel.runs.result import RunResult, read_run
 from chemorepel.runtime import files
@@ -67,7 +68,7 @@ class Run(RunResult):
 
 def load_run(folder: str | Path) -> Run:
     """Open a stored run. This needs no Firedrake."""
-    return Run(**vars(read_run(folder)))
+    return Run(**vars(verifications.as_run(Path(folder)) or read_run(folder)))
 
 
 def draw_snapshots(run: RunResult, folder: Path) -> None:

@@ -22,7 +22,11 @@ settings.load_profile("seeded")
 
 
 # Workers take whole files, in this order, so that no long file starts when the others are done.
-LONGEST = ["test_kinds", "test_verify", "test_gallery", "test_docs", "test_laws", "test_engine"]
+LONGEST = [
+    *("test_kinds", "test_gallery", "test_docs", "test_verdicts", "test_crosscheck", "test_mpi"),
+    *("test_growing_errors", "test_laws", "test_verify", "test_accuracy", "test_space_tol"),
+    *("test_engine", "test_stage", "test_long_runs", "test_models"),
+]
 
 
 @pytest.hookimpl(tryfirst=True)

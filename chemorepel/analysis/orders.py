@@ -29,12 +29,20 @@ def fitted_order(sizes: Sequence[float], errors: Sequence[float]) -> float:
     return float(np.polyfit(np.log(x), np.log(y), 1)[0]) if len(set(x)) > 1 else math.nan
 
 
+@np.errstate(all="ignore")
+def pairwise_orders(sizes: Sequence[float], errors: Sequence[float]) -> list[float]:
+    """The order from each run's predecessor to it. It is NaN for the first, and for an error 0."""
+    x, y = (np.log(np.array([math.nan, *values], float)) for values in (sizes, errors))
+    orders = np.diff(y) / np.diff(x)
+    return list(map(float, np.where(np.isfinite(orders), orders, math.nan)))
+
+
 def convergence(sizes: Sequence[float], errors: Sequence[float], floor: float) -> pd.DataFrame:
     """Errors from coarse to fine, with pairwise and fitted orders, and a flag for each."""
     table = pd.DataFrame({"size": list(sizes), "error": list(errors)}, dtype=float)
     table = table.sort_values("size", ascending=False, ignore_index=True)
     usable = table["error"].where(table["error"] > floor)
-    table["order"] = np.log(usable).diff() / np.log(table["size"]).diff().replace(0, np.nan)
+    table["order"] = pairwise_orders(table["size"], usable)
     table["fitted_order"] = fitted_order(table["size"], usable)
     flags = [table["error"].isna(), usable.isna(), table["order"] <= 0]
     table["flag"] = np.select(flags, [_MISSING, AT_FLOOR, NOT_MONOTONE], "")

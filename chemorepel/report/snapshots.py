@@ -165,13 +165,13 @@ def _range(least: float, largest: float) -> str:
 
 
 def draw_run(run: RunResult, folder: Path) -> None:
-    """Write a run's snapshots as ``snapshots_u`` and ``snapshots_v``, and as ``animation.gif``."""
+    """Write a run's snapshots as ``snapshots_NAME`` for each species, and as ``animation.gif``."""
     times = run.info["parameters"]["snapshots"]
     solution = Solution.of(Method.of(run.info["parameters"]), "", run)
     pages = [times[n : n + _TIMES_A_FIGURE] for n in range(0, len(times), _TIMES_A_FIGURE)]
     for number, page in enumerate(pages, start=1):
         suffix = f"_{number}" if len(pages) > 1 else ""
-        for name in "uv":
+        for name in run.species:
             if grid := FieldGrid("", name, [solution], page):
                 grid.draw(folder / f"snapshots_{name}{suffix}")
     if len(run.snapshots["t"]) > 1:

@@ -25,7 +25,7 @@ def remove_pictures(folder: Path) -> None:
     for count in filter(None, counts):
         figures = math.ceil(count / _TIMES_A_FIGURE)
         pages = [f"_{n + 1}" for n in range(figures)] if figures > 1 else [""]
-        stems = [f"snapshots_{field}{page}" for field in "uv" for page in pages]
+        stems = [f"snapshots_{field}{page}" for field in _species(folder) for page in pages]
         names += [f"{stem}.{suffix}" for stem in stems for suffix in ("png", "pdf")]
         names.append("animation.gif")
     _remove([folder / name for name in names])
@@ -53,6 +53,14 @@ def remove_run(folder: Path, keep_mesh: bool = False) -> None:
         _remove([folder / MESH])
     if counts:
         _remove([folder / name for name in (*FILES, checkpoints.NAME)])
+
+
+def _species(folder: Path) -> list[str]:
+    """Those whose pictures the run may have. Every model has u and v."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        named = json.loads((folder / "run.json").read_bytes())["facts"]["species"]
+        return [name for name in named if str(name).isidentifier()]
+    return ["u", "v"]
 
 
 def _wrote_a_mesh(folder: Path) -> bool:

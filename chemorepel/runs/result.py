@@ -39,6 +39,10 @@ class RunResult:
         return str(self.info["status"])
 
     @property
+    def species(self) -> list[str]:
+        return list(self.info["facts"].get("species", ("u", "v")))
+
+    @property
     def ok(self) -> bool:
         """Whether every step was solved and no proved property fails."""
         return self.status in ("finished", "stopped") and not broken(self.checks).any()
@@ -57,6 +61,11 @@ def save_run(run: RunResult, folder: Path) -> None:
     files.write(folder / "run.json", info)  # last, since it marks the run as whole
 
 
+def read_table(path: Path) -> pd.DataFrame:
+    """A CSV file, to the last digit."""
+    return pd.read_csv(path, **_EXACT)
+
+
 def read_run(folder: str | Path) -> RunResult:
     """Open a stored run. This needs no Firedrake."""
     history, checks, arrays, info = (Path(folder) / name for name in FILES)
@@ -66,12 +75,7 @@ def read_run(folder: str | Path) -> RunResult:
             files.check_format(record["format"])
             with np.load(io.BytesIO(arrays.read_bytes())) as stored:
                 snapshots = dict(stored)
-            return RunResult(
-                pd.read_csv(history, **_EXACT),
-                as_checks(pd.read_csv(checks, **_EXACT)),
-                record,
-                snapshots,
-            )
+            return RunResult(read_table(history), as_checks(read_table(checks)), record, snapshots)
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:

@@ -49,7 +49,7 @@ def reserved(folder: Path, kind: str) -> Iterator[None]:
 
 def _other_content(folder: Path, kind: str) -> str | None:
     """The kind of results in the folder, if it is not this one."""
-    if (folder / SEAL).is_file() and (folder / "run.json").is_file():
+    if (folder / SEAL).is_file() and any(folder.glob("*.json")):
         return "one run of a study"
     for other, marks in _MARKS.items():
         found = (

@@ -16,12 +16,14 @@ from chemorepel.problem import options
 from chemorepel.report import outcomes, pages
 from chemorepel.report.tables import plain
 from chemorepel.runs.judging import judge
+from chemorepel.runs.result import read_run
 from chemorepel.runtime import files, launch
 from chemorepel.runtime.errors import about
 from chemorepel.runtime.progress import progress_bar
-from chemorepel.study import option_columns, plan, pool, searches, store, summary
+from chemorepel.study import option_columns, plan, pool, store, summary, tasks
 from chemorepel.study.kinds import assess
 from chemorepel.study.results import Results
+from chemorepel.verification.result import read_verdicts
 
 _MOST_JOBS = 4096
 Failures = dict[str, tuple[str, str]]  # the status and the reason, by a run's key
@@ -137,7 +139,7 @@ def conduct(
 def _missing(todo: plan.Plan, folder: Path, force: bool, progress: bool) -> dict[Path, plan.Job]:
     """The runs to compute, by the folder in which each is to be stored."""
     wanted = {(folder / "runs" / job.key).absolute(): job for job in todo.jobs}
-    missing = {place: job for place, job in wanted.items() if force or not store.get(place)}
+    missing = {place: job for place, job in wanted.items() if force or not store.is_whole(place)}
     if progress:
         stored = len(wanted) - len(missing)
         print(f"{todo.name}: {len(missing)} runs to compute, {stored} stored", file=sys.stderr)
@@ -161,7 +163,7 @@ def _compute(
     with ExitStack() as stack:
         executor = executor or stack.enter_context(pool.local(max(1, min(workers, fitting))))
         futures = {
-            executor.submit(pool.perform, job.scheme, job.case, job.options, place): place.name
+            executor.submit(pool.perform, job.task, place): place.name
             for place, job in sorted(missing.items(), key=lambda item: -item[1].cost)
         }
         with progress_bar(len(futures), "run", progress) as bar:
@@ -178,15 +180,15 @@ def _tabulate(
     settings, ends, checks = [], [], []
     for job in jobs:
         place = Path("runs", job.key)
-        run = None if job.key in failures else store.get(folder / place)
-        if run and searches.is_one(run):
-            outcome, own = summary.of_search(run, place)
-        elif run:
-            own = judge(run.history, run.info)
-            outcome = summary.outcome(run, own, place)
-        else:
+        if job.key in failures or not store.is_whole(folder / place):
             status, reason = failures.get(job.key, ("failed", "the stored run is damaged"))
             outcome, own = summary.no_outcome(status, reason)
+        elif isinstance(job.task, tasks.VerificationTask):
+            outcome, own = summary.of_verification(read_verdicts(folder / place), place)
+        else:
+            run = read_run(folder / place)
+            own = judge(run.history, run.info)
+            outcome = summary.outcome(run, own, place)
         setting = {"run": job.label, "part": job.part, "may_fail": job.may_fail}
         setting |= summary.parameters(job.record) | job.names
         settings.append(setting)

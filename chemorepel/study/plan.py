@@ -18,7 +18,7 @@ from chemorepel.runtime import files, launch
 from chemorepel.runtime.errors import InputError, about, brief, unknown
 from chemorepel.schemes import BUILT_IN
 from chemorepel.schemes.base import Scheme
-from chemorepel.study import catalogue, searches, store
+from chemorepel.study import catalogue, store, tasks
 from chemorepel.study.kinds import KINDS, ON_GIVEN_MESHES, WITHOUT_SOURCES
 from chemorepel.verification import request
 from chemorepel.verification.options import EFFORT
@@ -36,11 +36,9 @@ Sweep = dict[str, list[Any]]  # of one scheme: the values of each key
 
 @dataclass(frozen=True)
 class Job:
-    """One run of a study: the arguments of `resolve`, and what the study knows of it."""
+    """One row of a study: its task, and what the study knows of it."""
 
-    scheme: str
-    case: str
-    options: dict[str, Any]
+    task: tasks.StudyTask
     part: str
     label: str
     may_fail: bool
@@ -72,7 +70,7 @@ def load(study: str | Path, quick: bool) -> Plan:
         top = options.with_plain_keys(files.read_toml(path))
         kind = _kind(top)
         title = top.pop("title", path.stem)
-        searching = kind == searches.KIND
+        searching = kind == tasks.VERIFYING
         sweeps = _parts(top, path.parent.absolute(), quick, list(EFFORT) if searching else [])
         jobs = _all_jobs(sweeps, _searches if searching else _jobs)
         for job in jobs:
@@ -241,9 +239,7 @@ def _jobs(part: str, sweep: Sweep, short: dict[str, str]) -> Iterator[Job]:
         swept = [f"{key}={shown.get(key)}" for key in sweep if len(sweep[key]) > 1]
         label = " ".join([record["variant"], *swept])
         yield Job(
-            scheme=scheme,
-            case=case,
-            options=given,
+            task=tasks.RunTask(scheme, case, given),
             part=part,
             label=label if part == "main" else f"{part}: {label}",
             may_fail=may_fail,
@@ -256,7 +252,7 @@ def _jobs(part: str, sweep: Sweep, short: dict[str, str]) -> Iterator[Job]:
 
 
 def _searches(part: str, sweep: Sweep, short: dict[str, str]) -> Iterator[Job]:
-    """The jobs of a study whose runs are verifications."""
+    """The jobs of a study of verifications."""
     if "case" in sweep:
         raise InputError("verify chooses the data, the meshes and the steps; drop case")
     for values in itertools.product(*sweep.values()):
@@ -268,9 +264,7 @@ def _searches(part: str, sweep: Sweep, short: dict[str, str]) -> Iterator[Job]:
         swept = [f"{key}={given[key]}" for key in given if len(sweep[key]) > 1]
         label = " ".join([asked.sample.variant, *swept])
         yield Job(
-            scheme=scheme,
-            case=searches.NO_CASE,
-            options=given,
+            task=tasks.VerificationTask(scheme, given),
             part=part,
             label=label if part == "main" else f"{part}: {label}",
             may_fail=may_fail,

@@ -1,26 +1,24 @@
-"""The runs of a study on disk: a folder each, whole or absent."""
+"""The runs and verifications of a study on disk: a folder each, whole or absent."""
 
 import hashlib
 import json
 import shutil
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from chemorepel.runs.result import FILES, RunResult, read_run, save_run
 from chemorepel.runtime import files, folders
-from chemorepel.runtime.errors import InputError
 
 # All code counts in a run's key, except these parts, which only ask for runs, or show them.
 # A test holds that a worker imports none of them.
 _NOT_IN_KEY = (
     *("report", "study/kinds", "study/engine.py", "study/summary.py", "study/results.py"),
     *("study/mesh_series.py", "study/regularised.py", "study/sigma.py", "api.py", "cli.py"),
-    *("study/option_columns.py", "legacy/study_checks.py"),
+    *("study/option_columns.py", "legacy/study_checks.py", "legacy/verifications.py"),
 )
 _LOCATIONS = ("mesh", "scheme_file")  # these files count by their checksums
 
@@ -61,27 +59,30 @@ def references(folder: Path) -> Path:
     return folder.with_name(".references") / _code()[:16]
 
 
-def _checksums(folder: Path) -> bytes:
-    digests = {name: hashlib.sha256((folder / name).read_bytes()).hexdigest() for name in FILES}
+def _checksums(folder: Path, names: list[str]) -> bytes:
+    digests = {name: hashlib.sha256((folder / name).read_bytes()).hexdigest() for name in names}
     return "".join(f"{digest}  {name}\n" for name, digest in digests.items()).encode()
 
 
-def get(folder: Path) -> RunResult | None:
-    """The run in this folder, or None if it is absent or damaged."""
+def is_whole(folder: Path) -> bool:
+    """Whether the folder holds all that was stored in it, unchanged."""
     try:
-        whole = (folder / folders.SEAL).read_bytes() == _checksums(folder)
-        return read_run(folder) if whole else None
-    except (OSError, InputError):
-        return None
+        seal = (folder / folders.SEAL).read_bytes()
+        names = [line.partition("  ")[2] for line in seal.decode().splitlines()]
+        return bool(names) and names[-1].endswith(".json") and seal == _checksums(folder, names)
+    except (OSError, ValueError):
+        return False
 
 
-def put(run: RunResult, folder: Path) -> None:
-    """Store a run by one rename."""
+def put(write: Callable[[Path], None], folder: Path) -> None:
+    """Store what this function writes into a folder, by one rename."""
     draft = folder.with_name(f".draft-{uuid.uuid4().hex}")
     try:
         draft.mkdir()
-        save_run(run, draft)
-        (draft / folders.SEAL).write_bytes(_checksums(draft))
+        write(draft)
+        # The record comes last, so a seal that is cut short has none.
+        names = sorted((path.name for path in draft.iterdir()), key=lambda n: (".json" in n, n))
+        (draft / folders.SEAL).write_bytes(_checksums(draft, names))
         shutil.rmtree(folder, ignore_errors=True)
         draft.rename(folder)
     finally:

@@ -14,7 +14,7 @@ from chemorepel.report.cells import text
 from chemorepel.report.methods import Method
 from chemorepel.runs.result import RunResult
 from chemorepel.stepping.tableaux import TABLEAUX, Tableau
-from chemorepel.verification.result import LOWER_LIMITS
+from chemorepel.verification.result import LOWER_LIMITS, Verdicts
 
 _UNLISTED = ("cells_per_side", "mesh_sha256", "scheme_file", "scheme_sha256", "snapshots")
 _USUAL_TERMS = {"tau": 1.0, "growth": "0", "reaction": "βuᵖ − αv"}
@@ -69,20 +69,19 @@ def _of_rounds(run: RunResult) -> dict[str, Any]:
     return {"rounds": len(space["rounds"]), "space_estimate": space["estimate"]} if space else {}
 
 
-def of_search(run: RunResult, folder: Path) -> tuple[dict[str, Any], pd.DataFrame]:
+def of_verification(found: Verdicts, folder: Path) -> tuple[dict[str, Any], pd.DataFrame]:
     """The columns and the checks of a verification."""
-    counts = run.history["status"].value_counts()
+    counts = found.trials["status"].value_counts()
     columns = {
-        "status": run.status,
-        "reason": run.info["reason"],
+        **found.ending,
         "folder": str(folder),
-        "warning": run.info["warning"],
-        "model": words.model(run.info),
+        "warning": found.info["warning"],
+        "model": words.model(found.info),
         **{f"trials_{status}": counts.get(status, 0) for status in ("unsolved", "refused")},
-        "counterexamples": len(run.info["counterexamples"]),
+        "counterexamples": len(found.info["counterexamples"]),
     }
-    lower = run.checks["check"].isin(LOWER_LIMITS)
-    return columns, run.checks.assign(limit_is=lower.map({True: "at least", False: "at most"}))
+    lower = found.checks["check"].isin(LOWER_LIMITS)
+    return columns, found.checks.assign(limit_is=lower.map({True: "at least", False: "at most"}))
 
 
 def no_outcome(status: str, reason: str) -> tuple[dict[str, Any], pd.DataFrame]:

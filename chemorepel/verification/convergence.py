@@ -3,16 +3,18 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from chemorepel.analysis import expected
+from chemorepel.analysis.orders import pairwise_orders
 from chemorepel.laws.checks import Check, at_least
 from chemorepel.loading import statement
 from chemorepel.problem.options import Options
 from chemorepel.runs.integration import UnsolvedError
 from chemorepel.runtime.errors import InputError
+from chemorepel.schemes import sigma
 from chemorepel.stepping.tableaux import TABLEAUX
 from chemorepel.verification import refinement, solution
 from chemorepel.verification.refinement import MeshRun
@@ -82,11 +84,18 @@ def examine(request: Request, reuses: bool) -> ConvergenceChecks:
 
 
 def stated_orders(request: Request) -> dict[str, float]:
-    """Those of u in L² that the scheme states; or else those of interpolation and the method."""
-    scheme, tableau = request.sample.scheme, TABLEAUX[request.sample.integrator]
-    orders = {"h": statement.fields_of(scheme)["u"].degree + 1.0, "k": 1.0}
-    orders |= statement.orders_of(scheme)
-    return orders if tableau.is_euler else orders | {"k": float(tableau.order)}
+    """Those that are expected of u in L², in h and in k."""
+    p = request.sample
+    fields = statement.fields_of(p.scheme)
+    method = expected.Discretised(
+        {name: f.degree for name, f in fields.items() if name in (*p.model.species, sigma.NAME)},
+        [name for name, field in fields.items() if not field.continuous],
+        statement.orders_of(p.scheme),
+        request.dimension,
+        TABLEAUX[p.integrator],
+    )
+    orders = {"h": expected.in_h(method, "u", "l2"), "k": expected.in_k(method, "u", "l2")}
+    return {size: float(each.order) for size, each in orders.items()}
 
 
 def _best_series(request: Request) -> _Series:
@@ -181,20 +190,18 @@ def _consistency(levels: list[MeshRun], check: Check) -> Check:
 
 
 def _last_order(levels: list[MeshRun]) -> float:
-    return _orders([level.errors["u"] for level in levels])[-1]
+    return _orders(levels, "u")[-1]
 
 
-def _orders(errors: list[float]) -> list[float]:
-    """For sizes that are halved from each to the next. The first is NaN."""
-    pairs = pairwise([math.nan, *errors])
-    return [math.log2(a / b) if a > 0 and b > 0 else math.nan for a, b in pairs]
+def _orders(levels: list[MeshRun], species: str) -> list[float]:
+    return pairwise_orders([each.h for each in levels], [each.errors[species] for each in levels])
 
 
 def _keep(result: ConvergenceChecks, name: str, levels: list[MeshRun]) -> None:
     rows = [{"h": level.h, "k": level.options["k"]} for level in levels]
     for species in levels[0].errors if levels else ():
         errors = [level.errors[species] for level in levels]
-        for row, error, order in zip(rows, errors, _orders(errors), strict=True):
+        for row, error, order in zip(rows, errors, _orders(levels, species), strict=True):
             row |= {f"error_{species}_l2": error, f"order_{species}": order}
     result.series[name] = rows
     if levels:
@@ -236,7 +243,7 @@ def _order_in_time(
             break
         runs.append(options)
         changes.append(change)
-        orders = _orders(changes)
+        orders = pairwise_orders([each["k"] for each in runs], changes)
         settled = len(orders) > 1 and abs(orders[-1] - orders[-2]) < _ORDER_TOLERANCE / 2
         if settled and orders[-1] >= stated - _ORDER_TOLERANCE:
             break

@@ -1,5 +1,6 @@
 """What `verify` found."""
 
+import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -7,12 +8,15 @@ from typing import Any
 import pandas as pd
 
 from chemorepel.family import true_energy
-from chemorepel.laws.checks import broken
+from chemorepel.laws.checks import as_checks, broken
+from chemorepel.runs.result import read_table
 from chemorepel.runtime import files
+from chemorepel.runtime.errors import InputError
 
 TRUE_ENERGY = true_energy.CHECK  # the check that a trial has beside those of a run
 LOWER_LIMITS = ("order_h", "order_k", "solver")  # the checks whose limit is the least value
 FOLDER = "counterexamples"  # of the case files, within that of the results
+RECORD = "verification.json"  # of one that a study has stored
 MARK = "# Found by chemorepel verify."  # the first line of each
 
 
@@ -31,9 +35,34 @@ class Verdicts:
         return not (broken(self.checks).any() or unsolved.any())
 
     @property
+    def ending(self) -> dict[str, str]:
+        """The `status` and the `reason` of its row in a study."""
+        solver = self.checks.iloc[-1]
+        if solver["verdict"] == "pass":
+            return {key: self.info[key] for key in ("status", "reason")}
+        return {"status": "unsolved", "reason": solver["note"]}
+
+    @property
     def files(self) -> dict[str, str]:
         """The text of each case file and mesh file, by its name."""
         return dict(self.info["files"])
+
+
+def save_verdicts(found: Verdicts, folder: Path) -> None:
+    """Write all of it into an existing folder."""
+    files.write(folder / "trials.csv", files.csv(found.trials))
+    files.write(folder / "checks.csv", files.csv(found.checks))
+    files.write(folder / RECORD, json.dumps(found.info, indent=2, ensure_ascii=False, default=repr))
+
+
+def read_verdicts(folder: Path) -> Verdicts:
+    """The inverse of `save_verdicts`."""
+    try:
+        info = json.loads((folder / RECORD).read_bytes())
+        checks, trials = (read_table(folder / name) for name in ("checks.csv", "trials.csv"))
+        return Verdicts(as_checks(checks), trials, info)
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(f"{folder} is not a whole stored verification ({error})") from error
 
 
 def write_cases(texts: dict[str, str], folder: Path) -> None:

@@ -221,11 +221,11 @@ def test_a_study_goes_on_inside_a_run(write):
     arrays["history"][5, list(load_run("part").history).index("iterations")] = 777  # a mark
     folder.mkdir(parents=True)
     np.savez(folder / "state.npz", **arrays)
-    assert worker.perform(job.scheme, job.case, job.options, folder) == ["", ""]
+    assert worker.perform(job.task, folder) == ["", ""]
     assert run_study(path, out="out").summary["max_iterations"][0] == 777
     shutil.rmtree(folder)
     write(folder / "state.npz", "damaged")
-    assert worker.perform(job.scheme, job.case, job.options, folder) == ["", ""]
+    assert worker.perform(job.task, folder) == ["", ""]
     assert not (folder / "state.npz").exists()
 
 

@@ -13,7 +13,7 @@ from chemorepel.problem.options import OPTIONS
 from chemorepel.report import pages
 from chemorepel.runs.parameters import resolve
 from chemorepel.schemes import BUILT_IN
-from chemorepel.study import engine, plan, searches, worker
+from chemorepel.study import engine, plan, tasks, worker
 from chemorepel.study.kinds import KINDS
 from chemorepel.verification import request
 
@@ -146,7 +146,7 @@ def study(tmp_path_factory):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != searches.KIND])
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != tasks.VERIFYING])
 def test_a_study_finds_the_same_whatever_the_options_are_called(study, kind):
     usual, other = study(kind, "drift", "slack"), study(kind, "mode", "p", NAMES)
     assert other.ok and list(other.summary["mode"]) == list(usual.summary["drift"])

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from chemorepel import InputError, load_run, run_study
+from chemorepel.runs.result import save_run
 from chemorepel.runtime import files
 from chemorepel.study import plan, pool, store
 
@@ -112,7 +113,7 @@ def test_a_full_disk_leaves_no_half_run(whole, monkeypatch):
 
     monkeypatch.setattr(files, "write", fill_up)
     with pytest.raises(OSError, match="No space"):
-        store.put(run, Path("run"))
+        store.put(lambda folder: save_run(run, folder), Path("run"))
     assert not list(Path().iterdir())
 
 

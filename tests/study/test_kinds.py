@@ -4,18 +4,18 @@ import dataclasses
 import html
 import re
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from chemorepel.analysis import expected
 from chemorepel.problem.cases import CASES
 from chemorepel.report import claims, outcomes, overview, pages, style, words
 from chemorepel.runs import judging as checks_of_a_run
 from chemorepel.runtime import files
-from chemorepel.study import catalogue, engine, plan, pool, results, searches
-from chemorepel.study.kinds import KINDS, accuracy, assess, expected
+from chemorepel.study import catalogue, engine, plan, pool, results, tasks
+from chemorepel.study.kinds import KINDS, accuracy, assess
 
 pytestmark = pytest.mark.slow
 
@@ -255,7 +255,10 @@ def test_the_law_in_l2_norms_goes_both_ways(quick, monkeypatch):
 )
 def test_the_expected_order_at_vertices(dimension, m, of_u, of_v):
     info = {"facts": {"degrees": {"u": m, "v": 2 * m}}, "parameters": {"dimension": dimension}}
-    found = [expected.in_h(SimpleNamespace(info=info), f, "difference")[:2] for f in "uv"]
+    found = [
+        expected.in_h(expected.Discretised.of(info, pd.DataFrame()), f, "difference")[:2]
+        for f in "uv"
+    ]
     assert found == [of_u, (of_v, False)]
 
 
@@ -330,7 +333,7 @@ def test_the_sigma_schemes_miss_the_limit_on_an_l_shape(quick):
 
 
 @pytest.mark.filterwarnings("ignore:the domain has a re-entrant")
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != searches.KIND])
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != tasks.VERIFYING])
 def test_a_kind_copes_with_runs_that_it_was_not_made_for(quick, kind):
     for name, rows in (("time", [0]), ("corner", [-1]), ("positivity", [0, 2])):
         study = quick(name)

@@ -1,14 +1,14 @@
 """Studies of other schemes and models than the paper's, and with k as a formula in h."""
 
 import math
-from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
+from chemorepel.analysis import expected
 from chemorepel.report import pages, typeset
-from chemorepel.study import engine, pool, results, searches
-from chemorepel.study.kinds import KINDS, assess, expected
+from chemorepel.study import engine, pool, results, tasks
+from chemorepel.study.kinds import KINDS, assess
 
 pytestmark = pytest.mark.slow
 LINE = """box = [1]
@@ -95,7 +95,7 @@ def test_a_formula_for_k_gives_one_series_with_the_order_of_both_errors(study):
 
 def run(degrees, history=None, **facts):
     info = {"facts": {"degrees": degrees} | facts, "parameters": {"dimension": 2}}
-    return SimpleNamespace(info=info, history=pd.DataFrame(history))
+    return expected.Discretised.of(info, pd.DataFrame(history))
 
 
 def test_what_is_expected_of_further_fields_and_of_norms_without_a_statement():
@@ -130,7 +130,7 @@ def test_a_caption_has_the_model_and_no_data_that_are_not_used(study):
 
 
 @pytest.mark.parametrize("name", ["tied", "models"])
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != searches.KIND])
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != tasks.VERIFYING])
 def test_every_kind_has_something_to_say_that_tex_can_set(study, kind, name):
     _, found = assess(kind, results.Results(study(name).summary, study(name).folder))
     texts = [caption for table in found.tables.values() for caption, _ in table.pages()]

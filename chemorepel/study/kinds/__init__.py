@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from chemorepel.laws.checks import Check
 from chemorepel.report.pages import Findings
-from chemorepel.study import searches
+from chemorepel.study import tasks
 from chemorepel.study.kinds import (
     accuracy,
     agreement,
@@ -52,7 +52,7 @@ KINDS: dict[str, Kind] = {
     "agreement": agreement,
     "accuracy": accuracy,
     "production": production,
-    searches.KIND: counterexamples,
+    tasks.VERIFYING: counterexamples,
 }
 ON_GIVEN_MESHES = {"space", "time", "epsilon", "comparison", "agreement"}
 WITHOUT_SOURCES = {"positivity", "oscillations", "energy", "decay", "production", "accuracy"}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from chemorepel.analysis import fields, orders
+from chemorepel.analysis.expected import Expected
 from chemorepel.laws.checks import Check, at_least
 from chemorepel.report import methods, words
 from chemorepel.report.curves import Curves
@@ -15,7 +16,6 @@ from chemorepel.report.panels import Panel
 from chemorepel.report.tables import Table, wide
 from chemorepel.runs.result import RunResult
 from chemorepel.study import sigma
-from chemorepel.study.kinds.expected import Expected
 from chemorepel.study.results import MESH_SIZE, Results
 
 _SWEPT = {"h": MESH_SIZE, "k": ("k", "steps")}
@@ -117,7 +117,7 @@ def _errors(sizes: list[float], runs: list[RunResult]) -> dict[tuple[str, str], 
 def _differences(sizes: list[float], runs: list[RunResult]) -> dict[tuple[str, str], pd.DataFrame]:
     """The same for the distance from each run to the next."""
     tables = {}
-    for field in "uv":
+    for field in runs[-1].species:
         changes = fields.changes([run.snapshots for run in runs], field)
         floor = _floor(runs[-1], field)
         tables[field, "difference"] = orders.self_convergence(sizes, changes, floor)

@@ -12,10 +12,9 @@ from chemorepel.report.methods import Method
 from chemorepel.report.pages import Findings
 from chemorepel.report.panels import Panel
 from chemorepel.report.tables import Table
-from chemorepel.runs.result import RunResult
 from chemorepel.runtime import files
 from chemorepel.study.results import Results
-from chemorepel.verification.result import TRUE_ENERGY
+from chemorepel.verification.result import TRUE_ENERGY, Verdicts, read_verdicts
 
 _DRAWN = {"positivity_u": "u goes negative", TRUE_ENERGY: "the true energy rises"}
 _FEWEST_IN_A_DECADE = 5  # trials, for their share to be drawn
@@ -23,11 +22,11 @@ _NAMES = {"positivity_u": "u ≥ 0", "positivity_v": "v ≥ 0"}
 _RISES = "true_energy_rises"
 
 
-class Search(NamedTuple):
+class Verified(NamedTuple):
     """One verification, with its row of the summary."""
 
     row: pd.Series
-    run: RunResult
+    found: Verdicts
 
     @property
     def method(self) -> Method:
@@ -40,21 +39,23 @@ class Search(NamedTuple):
 
 class Measured(NamedTuple):
     results: Results
-    searches: list[Search]
+    searches: list[Verified]
 
 
 def measure(results: Results) -> Measured:
     """The stored verifications hold all the numbers."""
-    return Measured(results, [Search(row, run) for row, run in results.finished()])
+    rows = results.finished().each_row()
+    searches = [Verified(row, read_verdicts(results.folder / row["folder"])) for row in rows]
+    return Measured(results, searches)
 
 
 def judge(measured: Measured) -> list[Check]:
     """For each search, that no claim fails; and that the true energy rises, where it does."""
     checks = []
-    for row, run in measured.searches:
+    for row, verdicts in measured.searches:
         claims = "claims with a counterexample, consistency included"
-        found = [at_most("claims_survive", broken(run.checks).sum(), 0, claims)]
-        energy = run.checks[run.checks["check"] == TRUE_ENERGY]
+        found = [at_most("claims_survive", broken(verdicts.checks).sum(), 0, claims)]
+        energy = verdicts.checks[verdicts.checks["check"] == TRUE_ENERGY]
         for _, rise in energy[energy["verdict"] == "fail"].iterrows():
             note = "relative rise of the true energy in one step of the counterexample"
             found.append(at_least(_RISES, rise["value"], rise["limit"], note))
@@ -70,13 +71,13 @@ def show(measured: Measured, checks: list[Check]) -> Findings:
         "of a search are steered toward a failure, so a share is no probability."
     )
     figure = Curves(caption, [_shares(searches, check) for check in _DRAWN], columns=2)
-    cases = {files.slug(search.row["run"]): search.run.info["files"] for search in searches}
+    cases = {files.slug(search.row["run"]): search.found.info["files"] for search in searches}
     return Findings(_sentences(searches, checks), tables, {"failures": figure}, cases)
 
 
-def _sentences(searches: list[Search], checks: list[Check]) -> list[str]:
-    trials = sum(len(search.run.history) for search in searches)
-    defects = [search.label for search in searches if broken(search.run.checks).any()]
+def _sentences(searches: list[Verified], checks: list[Check]) -> list[str]:
+    trials = sum(len(search.found.trials) for search in searches)
+    defects = [search.label for search in searches if broken(search.found.checks).any()]
     if defects:
         sentences = [f"In {trials:,} trials, a claim fails for {words.listing(defects)}."]
     else:
@@ -86,13 +87,13 @@ def _sentences(searches: list[Search], checks: list[Check]) -> list[str]:
             f"The true energy can rise with {methods.listing(methods.decode(*rising))}."
         )
     for search in searches:
-        if needed := verdict_page.needing_hypotheses(search.run.checks):
+        if needed := verdict_page.needing_hypotheses(search.found.checks):
             claims = words.listing(_NAMES.get(name, name.replace("_", " ")) for name in needed)
             sentences.append(f"With {search.label}, the hypotheses are needed for {claims}.")
     return sentences
 
 
-def _properties(searches: list[Search]) -> Table:
+def _properties(searches: list[Verified]) -> Table:
     rows = [
         {
             "scheme": search.method,
@@ -104,18 +105,18 @@ def _properties(searches: list[Search]) -> Table:
             "outcome": verdict_page.outcome(check),
         }
         for search in searches
-        for _, check in search.run.checks.assign(inapplicable=inapplicable).iterrows()
+        for _, check in search.found.checks.assign(inapplicable=inapplicable).iterrows()
     ]
     data = pd.DataFrame(rows)
     shown = []
     for search in searches:
-        checks = search.run.checks
+        checks = search.found.checks
         claims, others = (checks[checks["kind"] == kind] for kind in ("proved", "observed"))
         shown.append(
             {
                 "scheme": search.method,
                 "dimension": search.row["dimension"],
-                "trials": len(search.run.history),
+                "trials": len(search.found.trials),
                 "claims": len(claims),
                 "survive": (claims["verdict"] == "pass").sum(),
                 "fail": (claims["verdict"] == "fail").sum(),
@@ -131,12 +132,12 @@ def _properties(searches: list[Search]) -> Table:
     return Table(caption, data, pd.DataFrame(shown))
 
 
-def _examples(searches: list[Search]) -> Table:
+def _examples(searches: list[Verified]) -> Table:
     columns = ["scheme", "check", "mesh", "k", "steps", "value"]
     rows = [
         {"scheme": search.method, "folder": files.slug(search.row["run"]), **example}
         for search in searches
-        for example in search.run.info["counterexamples"]
+        for example in search.found.info["counterexamples"]
     ]
     data = pd.DataFrame(rows, columns=[*columns, "kind", "folder", "file", "u0", "v0"])
     caption = (
@@ -147,10 +148,10 @@ def _examples(searches: list[Search]) -> Table:
     return Table(caption, data, shown)
 
 
-def _shares(searches: list[Search], check: str) -> Panel:
+def _shares(searches: list[Verified], check: str) -> Panel:
     panel = Panel("k/h²", "share of the trials", "log", "linear", _DRAWN[check])
     for search in searches:
-        trials = search.run.history
+        trials = search.found.trials
         if check in trials:
             decades = 10 ** np.round(np.log10(trials["k"] / trials["h"] ** 2))
             failed = (trials[check] == "fail").groupby(decades)

@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
+from chemorepel.analysis import expected
+from chemorepel.analysis.expected import Discretised, Expected
 from chemorepel.laws.checks import Check
 from chemorepel.report.pages import Findings
 from chemorepel.runs.result import RunResult
-from chemorepel.study.kinds import convergence, expected, in_space, tolerance
-from chemorepel.study.kinds.expected import Expected
+from chemorepel.study.kinds import convergence, in_space, tolerance
 from chemorepel.study.results import Results
 
 
@@ -16,7 +17,7 @@ class Measured(NamedTuple):
 
 
 def _expected(runs: list[RunResult], field: str, norm: str) -> Expected:
-    return expected.in_k(runs[-1], field, norm)
+    return expected.in_k(Discretised.of(runs[-1].info, runs[-1].history), field, norm)
 
 
 def measure(results: Results) -> Measured:
