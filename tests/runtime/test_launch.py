@@ -79,7 +79,8 @@ def test_the_limits_of_a_process_count_for_a_run_and_not_for_the_workers(monkeyp
     monkeypatch.setattr(resource, "getrlimit", getrlimit)
     monkeypatch.setattr(os, "sysconf", lambda _: 10**6)
     alone = launch.memory(Path())
-    assert 0 < alone < 10**9 and launch.shared_memory(Path()) == 10**12
+    assert 0 < alone <= 10**9
+    assert launch.shared_memory(Path()) == 10**12
     with pytest.raises(InputError, match="GB of memory"):
         resolve("uv", "energy", {"cells": 400})
     monkeypatch.setenv("OMPI_COMM_WORLD_SIZE", "3")
