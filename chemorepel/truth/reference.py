@@ -24,6 +24,7 @@ from chemorepel.truth.gains import Gains
 from chemorepel.truth.level import Level
 
 _SHARE = 0.02  # of a reported error, that the reference's own may be
+_EXACT = 1e-11  # of a field's norm: two solutions so close differ by round-off, whatever its digits
 _ROUND_OFF = 1e-13  # of the norm of u: the least error that the reference states
 
 
@@ -54,7 +55,12 @@ def compare(
     for estimate in _from_first_rank(d.ranks.comm, problem.estimates(solve)):
         measured = _errors(d, domain, state, estimate.state)
         own, floors = _columns(d, estimate.errors), _columns(d, estimate.floors)
-        sure = {key: error for key, error in measured.items() if own[key] <= _SHARE * error}
+        sizes = _norms(d, partial(_square, estimate.state, problem.box))
+        sure = {
+            key: error
+            for key, error in measured.items()
+            if own[key] <= _SHARE * error or own[key] + error <= _EXACT * sizes[key]
+        }
         found = _comparison(domain, estimate.state[0], sure, own["error_u_l2"], points)
         if sure == measured:
             return found
@@ -110,6 +116,10 @@ def _errors(
     box, fields = _box_of(domain), d.functions(state)
     square = errors.on_blocks if domain is box else errors.on_any_mesh
     return _norms(d, lambda f, n, order: square(f, fields[f.name], box, true[n], order))
+
+
+def _square(state: np.ndarray, box: Box, _: Unknown, field: int, order: int) -> float:
+    return float(cosines.squares(state[field], box.lengths, order).sum())
 
 
 def _columns(d: Discretisation, norms: np.ndarray) -> dict[str, float]:

@@ -136,3 +136,10 @@ def test_an_array_has_the_errors_of_its_formula():
         for u0 in ("1 + 4*abs(x - 0.5)", [3, 1, 3])
     )
     assert len(array) == 4 and list(array) == pytest.approx(list(formula), rel=1e-3)
+
+
+def test_a_field_that_is_exact_has_an_error_of_round_off_and_no_warning():
+    options = {"box": 1, "cells": 8, "u0": "2 + cos(pi*x)", "v0": 0, "reaction": 1, "chi": 0}
+    run = simulate("uv-sg", **options, k=0.01, steps=5, reference="spectral")
+    assert run.info["warning"] == ""
+    assert run.history["error_v_l2"].iloc[-1] < 1e-12  # v = t
