@@ -106,3 +106,41 @@ def test_another_release_of_firedrake_gets_one_sentence(write, python):
     assert status == 2
     assert err.startswith("chemorepel: error: chemorepel needs Firedrake 2026.10")
     assert err.count("\n") == 1
+
+
+def attributes(path):
+    return [
+        node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.Attribute)
+    ]
+
+
+def test_only_the_familys_own_code_reads_its_coefficients():
+    coefficients = {"chi", "d_u", "d_v", "alpha", "beta", "power", "tau", "has_energy"}
+    spectral = [f"truth/{name}.py" for name in ("spectral", "terms", "level", "gains", "krogstad")]
+    own = ("models/family.py", "family/", "schemes/", "study/kinds/", "legacy/", *spectral)
+    readers = {
+        str(path.relative_to(PACKAGE))
+        for _, path in modules()
+        if any(node.attr in coefficients for node in attributes(path))
+    }
+    assert {name for name in readers if not name.startswith(own)} == set()
+
+
+def test_no_part_of_a_run_sets_the_attributes_of_another():
+    setters = [
+        f"{path.name}: {ast.unparse(node)}"
+        for layer, path in modules()
+        if layer in ("solvers", "stepping", "laws", "family", "runs")
+        for node in attributes(path)
+        if isinstance(node.ctx, ast.Store) and ast.unparse(node.value) != "self"
+    ]
+    assert setters == []
+
+
+def test_one_module_loads_values_into_the_forms():
+    setting = re.compile(
+        r"\.(now|old|older|laplacian_v|v_hat)\.set\(|variable\.load\(|\.(k|first)\.assign\("
+    )
+    assert [path.name for _, path in modules() if setting.search(path.read_text())] == [
+        "discretisation.py"
+    ]

@@ -33,7 +33,7 @@ class Discretised(NamedTuple):
     def of(cls, info: Mapping[str, Any], history: pd.DataFrame) -> "Discretised":
         """That of a run."""
         facts, parameters = info["facts"], info["parameters"]
-        counted = {*facts.get("species", "uv"), "sigma"}
+        counted = {*facts.get("species", ("u", "v")), "sigma"}
         return cls(
             {name: degree for name, degree in facts["degrees"].items() if name in counted},
             facts.get("discontinuous", ()),

@@ -17,7 +17,7 @@ from chemorepel.schemes.laws import Decrease, Law, StageLaw
 from chemorepel.stepping.tableaux import Tableau
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class Terms:
     """δQ and N; and the shares of each field in δQ + N and in R."""
 
@@ -110,26 +110,26 @@ class LawTerms:
     def _terms(self, step: SampledStep) -> Terms:
         k, quantity = step.step.k, self.quantity
         rates = self.rate.by_field(*self._rule(step)) if self.rate else {}
-        terms = Terms(0.0, 0.0, defaultdict(float), rates)
+        change, numerical, powers = 0.0, 0.0, defaultdict[str, float](float)
         for part in quantity.parts:
-            change, numerical = part.increments(step, self.gram, part.name not in self.fixed_means)
-            numerical = numerical if self.of_stages else 0.0
-            terms.change += change / k
-            terms.numerical += numerical / k
-            terms.powers[part.field] += (change + numerical) / k
+            gained, lost = part.increments(step, self.gram, part.name not in self.fixed_means)
+            lost = lost if self.of_stages else 0.0
+            change += gained / k
+            numerical += lost / k
+            powers[part.field] += (gained + lost) / k
         if quantity.rest is not None:
             gained = (quantity.rest_of(step.end) - quantity.rest_of(step.start)) / k
-            terms.change += gained
+            change += gained
             if self.of_stages:
-                powers = self._powers_of_rest(step)
-                terms.numerical += sum(powers.values()) - gained
-                for name, power in powers.items():
-                    terms.powers[name] += power
+                of_rest = self._powers_of_rest(step)
+                numerical += sum(of_rest.values()) - gained
+                for name, power in of_rest.items():
+                    powers[name] += power
         if self.of_stages and step.step.unlimited is not None and "u" in quantity.fields:
             projected = self._projected(step) / k
-            terms.numerical += projected
-            terms.powers["u"] += projected
-        return terms
+            numerical += projected
+            powers["u"] += projected
+        return Terms(change, numerical, powers, rates)
 
     def gradient(self, sample: Sample, name: str) -> np.ndarray:
         """The derivative of the quantity's rest by a field, less its mean if that is fixed."""

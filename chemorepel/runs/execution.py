@@ -215,12 +215,12 @@ class Execution:
         """None at the end, if the step is unsolved, or if a signal cuts it short."""
         try:
             # One rank can leave a long step at any point; several must agree on where.
-            self._signals.at_once = self._d.ranks.serial and len(self.history) > 0
+            self._signals.let_raise(self._d.ranks.serial and len(self.history) > 0)
             try:
                 found = next(rows, None)
             except UnsolvedError as error:
                 found, self.failure = None, str(error)
-            self._signals.at_once = False
+            self._signals.let_raise(False)
         except KeyboardInterrupt:
             if not len(self.history):
                 raise

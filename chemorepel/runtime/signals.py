@@ -46,12 +46,12 @@ def reclaim() -> None:
 
 
 class Interruptions:
-    """Within this context a signal only sets `number`, unless `at_once` lets it raise too."""
+    """Within this context a signal only sets `number`, unless `let_raise` has said otherwise."""
 
     def __init__(self, first_aid: Callable[[], None]) -> None:
         """`first_aid` is called as soon as a signal comes that has to wait."""
         self.number = 0
-        self.at_once = False
+        self._at_once = False
         self._first_aid = first_aid
         self._handlers = ExitStack()
 
@@ -65,13 +65,17 @@ class Interruptions:
     def __exit__(self, *_: object) -> None:
         self.release()
 
+    def let_raise(self, at_once: bool) -> None:
+        """Say whether the next signal also raises `KeyboardInterrupt`."""
+        self._at_once = at_once
+
     def release(self) -> None:
         """Give the signals back to their earlier handlers."""
         self._handlers.close()
 
     def _note(self, number: int, frame: FrameType | None) -> None:
         self.number = self.number or number
-        if self.at_once:
-            self.at_once = False
+        if self._at_once:
+            self._at_once = False
             raise KeyboardInterrupt
         self._first_aid()

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from chemorepel import load_run
+from chemorepel import load_run, simulate
 from chemorepel.family.regularised import positivity_constant
+from chemorepel.legacy import histories
 from chemorepel.runs.judging import judge
 
 BREAKS = {
@@ -40,7 +41,27 @@ def test_a_broken_step_fails_that_check_alone(run, check, nan):
 
 
 def test_the_positivity_constant_of_constant_data_is_their_entropy():
-    from chemorepel import simulate
-
     run = simulate("us-eps", u0=3, v0=1, cells=2, steps=1)
     assert positivity_constant(run.history) == pytest.approx(2 * 4 * (3 * np.log(3) - 2))
+
+
+@pytest.fixture(scope="module")
+def new_run():
+    return simulate("us-eps", "energy", cells=6, steps=5)
+
+
+@pytest.mark.parametrize("law", [*list(BREAKS)[:4], "entropy_law", "signal_law"])
+def test_every_law_is_judged_by_its_own_defect(new_run, law):
+    history = new_run.history.copy()
+    history.loc[3, f"{law}_defect"] = 2 * new_run.checks.set_index("check")["limit"][law]
+    failed = judge(history, new_run.info).query("kind == 'proved' and verdict == 'fail'")
+    assert failed[["check", "step"]].values.tolist() == [[law, 3]]
+
+
+@pytest.mark.parametrize("law", ["mass", "signal_balance", "energy_decrease"])
+def test_a_defect_is_what_the_released_columns_add_up_to(new_run, law):
+    """The formulas for older histories are a second calculation, with a noise of their own."""
+    columns = {name: column.to_numpy(float) for name, column in new_run.history.items()}
+    own = columns.pop(f"{law}_defect")
+    other = histories.completed(columns, new_run.info["facts"])[f"{law}_defect"]
+    assert own[1:] == pytest.approx(other[1:], rel=0.03, abs=1e-12)
