@@ -56,7 +56,9 @@ def test_bad_input_gets_one_line_and_status_2(command, words):
 def test_a_run_writes_its_files(command):
     words = "run --scheme uv --case decay-2 --h 1/4 --steps 3 --snapshots 0 2e-3 --out a"
     status, out, err = command(*words.split())
-    assert status == 0 and "energy_law" in out and "3/3" in err
+    assert status == 0
+    assert "energy_law" in out
+    assert "3/3" in err
     history, info = pd.read_csv("a/history.csv"), json.loads(Path("a/run.json").read_text())
     assert " ".join(history.columns).startswith(
         "step t mass min_u max_u min_v max_v energy scheme_energy energy_residual "
@@ -101,7 +103,8 @@ def test_light_commands_do_not_import_firedrake_or_pandas(python):
         " {'firedrake', 'pandas', 'mpi4py.MPI'} & set(sys.modules))"
     )
     out = python("-c", script)[1]
-    assert out.endswith("0 2 set()\n") and all(n in out for n in ("uv-sg", "decay-2", "epsilon"))
+    assert out.endswith("0 2 set()\n")
+    assert all(n in out for n in ("uv-sg", "decay-2", "epsilon"))
 
 
 def test_without_firedrake_the_message_says_how_to_get_it(python):
@@ -110,4 +113,6 @@ def test_without_firedrake_the_message_says_how_to_get_it(python):
         "print(main(['run', '--scheme', 'uv']), main(['study', 'time']))"
     )
     _, out, err = python("-c", script)
-    assert out == "2 2\n" and err.count("make setup") == 2 and "Traceback" not in err
+    assert out == "2 2\n"
+    assert err.count("make setup") == 2
+    assert "Traceback" not in err

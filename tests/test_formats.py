@@ -16,7 +16,8 @@ def stored(root):
 
 def test_a_run_of_format_1_opens_whole(stored):
     run = load_run(stored / "run")
-    assert run.ok and run.info["parameters"]["eps"] == 1e-5
+    assert run.ok
+    assert run.info["parameters"]["eps"] == 1e-5
     assert (run.history.shape, run.checks.shape, run.snapshots["u"].shape) == (
         (6, 23),
         (10, 7),
@@ -26,10 +27,8 @@ def test_a_run_of_format_1_opens_whole(stored):
 
 def test_a_case_of_format_1_still_gives_that_run(stored):
     old, new = load_run(stored / "run"), simulate("us-eps", stored / "case.toml")
-    assert (
-        set(old.history) <= set(new.history)
-        and old.info["parameters"].items() <= new.info["parameters"].items()
-    )
+    assert set(old.history) <= set(new.history)
+    assert old.info["parameters"].items() <= new.info["parameters"].items()
     for column in ("mass", "min_u", "energy", "dist_v"):
         assert list(new.history[column]) == pytest.approx(list(old.history[column]), rel=1e-9)
 
@@ -70,10 +69,12 @@ def test_a_saved_state_of_format_1_is_resumed(root):
         callback=lambda row, _: seen.append(row["step"]),
     )
     whole = simulate("us", "decay-2", **options)
-    assert seen[0] == 9 and list(resumed.snapshots["t"]) == [0, 1e-3, 0.05]
+    assert seen[0] == 9
+    assert list(resumed.snapshots["t"]) == [0, 1e-3, 0.05]
     # The steps up to the state are that release's, so the runs agree only to their errors in time.
     ends = [run.history["energy"].iloc[-1] for run in (resumed, whole)]
-    assert resumed.ok and ends[0] == pytest.approx(ends[1], rel=1e-3)
+    assert resumed.ok
+    assert ends[0] == pytest.approx(ends[1], rel=1e-3)
 
 
 def test_a_state_with_two_old_levels_and_rounds_is_resumed(root):
@@ -86,6 +87,7 @@ def test_a_state_with_two_old_levels_and_rounds_is_resumed(root):
         "a/bdf2.py", **options, out="a", resume=True, callback=lambda r, _: seen.append(r["step"])
     )
     whole = simulate("a/bdf2.py", **options)
-    assert seen[:3] == [3, 4, 0] and resumed.info["facts"]["space"]["met"]
+    assert seen[:3] == [3, 4, 0]
+    assert resumed.info["facts"]["space"]["met"]
     estimates = [run.info["facts"]["space"]["estimate"] for run in (resumed, whole)]
     assert estimates[0] == pytest.approx(estimates[1], rel=1e-6)

@@ -32,7 +32,8 @@ class _Worker:
             env=launch.child_environment(),
             start_new_session=True,  # Ctrl-C goes to the study, which ends its workers
         )
-        assert self._process.stdin and self._process.stdout
+        assert self._process.stdin
+        assert self._process.stdout
         self._tasks, self._replies = self._process.stdin, self._process.stdout
 
     @property

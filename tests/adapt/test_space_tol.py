@@ -56,7 +56,9 @@ def true_error(run, scheme, options):
 
 def assert_trustworthy(run, true):
     space = run.info["facts"]["space"]
-    assert run.ok and space["met"] and true <= 1.5 * run.info["parameters"]["space_tol"]
+    assert run.ok
+    assert space["met"]
+    assert true <= 1.5 * run.info["parameters"]["space_tol"]
     assert 1 / 3 < space["estimate"] / true < 3
 
 
@@ -81,7 +83,8 @@ def test_adaptive_steps_put_none_of_their_error_into_the_estimate():
     run = simulate("uv", **options, space_tol=2e-3)
     facts = run.info["facts"]
     assert run.history["error_u_l2"].iloc[-1] > 2e-2 * facts["reference"]["norm_u_l2"]
-    assert facts["space"]["met"] and facts["unknowns"] < 3000
+    assert facts["space"]["met"]
+    assert facts["unknowns"] < 3000
 
 
 def test_a_singular_corner(root):
@@ -111,14 +114,16 @@ def test_a_field_of_degree_0_against_the_spectral_reference(root, domain):
 @pytest.mark.parametrize("u0", [0, 3])
 def test_a_constant_has_no_error(u0):
     space = simulate("uv", **LINE, u0=u0, k=0.1, space_tol=1e-6).info["facts"]["space"]
-    assert space["estimate"] < 1e-9 and len(space["rounds"]) == 2
+    assert space["estimate"] < 1e-9
+    assert len(space["rounds"]) == 2
 
 
 def test_an_unsolved_round_leads_to_a_finer_one():
     front = {"u0": "1/(1 + exp(20*(x-2)))", "box": 20, "cells": 20, "chi": 0, "d_u": 0.01}
     front |= {"growth": "10*u*(1-u)", "k": 0.05, "steps": 12}
     run = simulate("uv", **LINE | front, space_tol=0.2)
-    assert run.ok and run.info["warning"] == ""
+    assert run.ok
+    assert run.info["warning"] == ""
     assert not run.info["facts"]["space"]["rounds"][0]["solved"]
 
 
@@ -132,17 +137,21 @@ def test_a_limit_keeps_the_best_result_and_says_so(monkeypatch, limit):
     with pytest.warns(UserWarning, match=f"space_tol = 0.0001 is missed, since .* {limit}"):
         run = simulate("uv", **BUMPS, space_tol=1e-4)
     check = run.checks.set_index("check").loc["space_error"]
-    assert check["verdict"] == "fail" and run.info["facts"]["simplices"] <= 40
+    assert check["verdict"] == "fail"
+    assert run.info["facts"]["simplices"] <= 40
     assert 1 / 3 < check["value"] / true_error(run, "uv", BUMPS) < 3
 
 
 def test_the_command_states_its_rounds_and_saves_a_mesh_that_repeats_the_run(command):
     words = ["run", "--scheme", "uv", "--case", "energy", "--steps", 2, "--out", "a"]
     status, out, _ = command(*words, "--cells", 4, "--space-tol", 0.1)
-    assert status == 0 and "Unknowns in each round: 106;" in out and "error in time" in out
+    assert status == 0
+    assert "Unknowns in each round: 106;" in out
+    assert "error in time" in out
     energy = load_run("a").history["energy"]
     assert "overwrite" in command(*words, "--mesh", "a/refined.msh", "--space-tol", 0.1)[2]
-    assert command(*words, "--mesh", "a/refined.msh")[0] == 0 and Path("a/refined.msh").exists()
+    assert command(*words, "--mesh", "a/refined.msh")[0] == 0
+    assert Path("a/refined.msh").exists()
     assert list(load_run("a").history["energy"]) == pytest.approx(list(energy), rel=1e-6)
 
 

@@ -23,7 +23,8 @@ def test_the_published_example_of_the_grid_convergence_index():
 )
 def test_richardson_does_not_extrapolate_what_does_not_converge(values, flag):
     result = orders.richardson(H[:3], values)
-    assert result.flag == flag and np.isnan(result.limit)
+    assert result.flag == flag
+    assert np.isnan(result.limit)
 
 
 @pytest.mark.parametrize(

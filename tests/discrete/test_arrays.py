@@ -80,7 +80,8 @@ def test_values_at_the_vertices_of_a_file(write, refine):
     x, y = hat.snapshots["points"].T
     pyramid = 3 * np.min([x / 0.2, y / 0.6, (2 - x) / 1.8, (2 - y) / 1.4], axis=0)
     assert hat.snapshots["u"][0] == pytest.approx(pyramid, abs=1e-12)
-    assert hat.history["mass"][0] == pytest.approx(4) and hat.history["min_u"][0] >= 0
+    assert hat.history["mass"][0] == pytest.approx(4)
+    assert hat.history["min_u"][0] >= 0
 
 
 def test_the_record_tells_arrays_apart_by_values_and_shape(write):
@@ -123,7 +124,8 @@ def test_a_study_tells_an_array_from_a_sweep(write, keys, data):
 def test_a_study_of_arrays_is_run_and_shown(write):
     keys = "box = 1\ncells = 4\nsteps = 1\nu0 = [[1, 2, 0], [1, 2, 4]]\nv0 = '1 + x'"
     study = run_study(write("a.toml", f"kind = 'positivity'\nschemes = 'uv-sg'\n{keys}"), jobs=1)
-    assert study.ok and list(study.summary["m0"]) == pytest.approx([1.25, 2.25])
+    assert study.ok
+    assert list(study.summary["m0"]) == pytest.approx([1.25, 2.25])
     assert "given as arrays are not drawn" in (study.folder / "report.md").read_text()
 
 

@@ -22,7 +22,8 @@ def test_a_shifted_box_gives_the_shifted_run():
 
 def test_a_disc_has_its_area_for_mass():
     run = simulate("uv-sg", u0="(x-1)^2 + (y-1)^2 < 0.25", steps=1)
-    assert run.ok and run.history["mass"][0] == pytest.approx(math.pi / 4, rel=1e-3)
+    assert run.ok
+    assert run.history["mass"][0] == pytest.approx(math.pi / 4, rel=1e-3)
 
 
 @pytest.mark.parametrize("domain", [{}, {"cells": 6}], ids=["its own mesh", "the same box"])
@@ -97,7 +98,8 @@ def test_a_function_that_loses_mass_on_the_way_from_another_mesh_says_so():
     peak.dat.data[np.abs(fine.coordinates.dat.data_ro - 2 / 7).max(axis=1) < 1e-9] = 49
     with pytest.warns(UserWarning, match=r"u0 has the mass 4, but 3\.0625 once"):
         run = simulate("uv-sg", u0=peak, cells=4, steps=1)  # 49/4 at one node, of weight 1/4
-    assert run.history["mass"][0] == pytest.approx(3.0625) and "mass 4" in run.info["warning"]
+    assert run.history["mass"][0] == pytest.approx(3.0625)
+    assert "mass 4" in run.info["warning"]
     assert simulate("uv-sg", u0=peak, cells=14, steps=1).info["warning"] == ""
 
 

@@ -28,7 +28,8 @@ def run(root):
 
 def test_the_true_history_passes_and_no_check_is_left_untested(run):
     checks = judge(run.history, run.info)
-    assert set(checks["verdict"]) == {"pass"} and set(checks["check"]) == {*BREAKS, "solver"}
+    assert set(checks["verdict"]) == {"pass"}
+    assert set(checks["check"]) == {*BREAKS, "solver"}
 
 
 @pytest.mark.parametrize("check", BREAKS)

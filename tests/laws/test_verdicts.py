@@ -62,7 +62,8 @@ def imex(write, root):
 )
 def test_a_correct_run_passes_far_from_the_papers_scales(scheme, options):
     run = simulate(scheme, **options)
-    assert run.ok and set(verdicts(run)[["mass", "signal_balance", "energy_law"]]) == {"pass"}
+    assert run.ok
+    assert set(verdicts(run)[["mass", "signal_balance", "energy_law"]]) == {"pass"}
 
 
 @pytest.mark.parametrize("integrator", ["sdirk2", "sdirk3"])
@@ -72,12 +73,14 @@ def test_the_rounding_of_a_steps_end_is_no_defect(scheme, integrator):
     data = {"box": 1, "cells": 5, "u0": "0.142*max(0, 4*x - 2)", "v0": 10.6, "steps": 2}
     for k in (2e-7, 2e-9):
         run = simulate(scheme, **data, k=k, integrator=integrator)
-        assert run.ok and run.history["signal_law_defect"].max() < 3e-9
+        assert run.ok
+        assert run.history["signal_law_defect"].max() < 3e-9
 
 
 def test_a_bound_that_round_off_hides_is_inconclusive():
     run = simulate("uv", box=1000, cells=50, u0="1e-3*(1+cos(pi*x/1e3))", v0=1, steps=5)
-    assert run.ok and verdicts(run)["decay_bound"] == "inconclusive"
+    assert run.ok
+    assert verdicts(run)["decay_bound"] == "inconclusive"
 
 
 @pytest.mark.slow
@@ -105,13 +108,16 @@ def test_a_step_that_cannot_be_solved_to_round_off_is_judged_by_the_tolerance(mo
     monkeypatch.setattr(Stepper, "attempt", inexact)
     run = simulate("uv-sg", **LINE, cells=12, steps=2)
     drift = run.history["mass"][2] / run.history["mass"][0] - 1
-    assert run.ok and drift > 4e-11 and run.history["noise_u"][2] > 1e-10
+    assert run.ok
+    assert drift > 4e-11
+    assert run.history["noise_u"][2] > 1e-10
 
 
 def test_a_law_that_the_scheme_lacks_passes_at_no_step_size(imex):
     found = {k: simulate(imex(), **LINE, cells=12, k=10.0**k, steps=5) for k in range(-14, -2, 2)}
     laws = [verdicts(run)["energy_law"] for run in found.values()]
-    assert (laws[0], laws[-1]) == ("inconclusive", "fail") and "pass" not in laws
+    assert (laws[0], laws[-1]) == ("inconclusive", "fail")
+    assert "pass" not in laws
     assert set(verdicts(found[-14])[["mass", "signal_balance"]]) == {"inconclusive"}
 
 
@@ -235,7 +241,8 @@ def test_sources_fit_an_equation_however_it_is_scaled(imex, factor):
 
     plain, scaled = error(), error((") * dx,", f") * ({factor}) * dx,"))
     for column in ("error_u_l2", "error_v_l2"):
-        assert scaled[column] == pytest.approx(plain[column], rel=1e-7) and plain[column] < 5e-3
+        assert scaled[column] == pytest.approx(plain[column], rel=1e-7)
+        assert plain[column] < 5e-3
 
 
 def test_an_equation_with_a_constant_block_is_not_taken_for_linear(imex):
@@ -283,7 +290,8 @@ def test_a_negative_u_that_produces_nothing_breaks_no_balance():
     """The step has the roots u = ±√0.1. At the negative one, v stays exactly 0."""
     problem = {"box": 10, "cells": 1, "u0": [0.1, 0.1], "v0": 0, "init": "nodal", "k": 1}
     run = simulate("uv-sg", growth="u*(1-u)", chi=-1, power=1, **problem, steps=1)
-    assert run.ok and abs(run.history["min_u"][1]) == pytest.approx(0.1**0.5)
+    assert run.ok
+    assert abs(run.history["min_u"][1]) == pytest.approx(0.1**0.5)
 
 
 @pytest.mark.filterwarnings("ignore:the peak of u")
@@ -293,7 +301,9 @@ def test_a_step_beyond_working_precision_is_unsolved_and_no_defect(root, write):
     problem = {"mesh": mesh, "u0": [0] * 8 + [1000], "v0": 0, "init": "nodal", "k": 1, "steps": 2}
     with pytest.warns(UserWarning, match="singular to working precision|did not converge"):
         run = simulate(root / "docs/gallery/slotboom.py", chi=-1, power=1, **problem)
-    assert run.status == "unsolved" and len(run.history) == 2 and not broken(run.checks).any()
+    assert run.status == "unsolved"
+    assert len(run.history) == 2
+    assert not broken(run.checks).any()
 
 
 @pytest.mark.slow
@@ -366,4 +376,5 @@ def test_a_proved_sign_never_fails_by_the_solvers_error(root, name, problem, sta
     """Solved only to the tolerance, each of these has a u below −1e-11 of its maximum."""
     options = {"chi": -1, "power": 1, "init": "nodal"} | problem
     run = simulate(root / f"docs/gallery/{name}.py", **options)
-    assert run.status == status and not broken(run.checks).any()
+    assert run.status == status
+    assert not broken(run.checks).any()

@@ -69,7 +69,8 @@ def test_a_right_law_passes_and_a_wrong_scheme_or_law_fails_it(model):
     assert "decay_bound" not in right
     for mistake in ({"drift": 1.0001}, {"drift": 0}, {"drift": -1}, {"slack": 1.001}):
         run = simulate(Written, **LINE, **model, **mistake)
-        assert not run.ok and outcomes(run)["energy_law"] == "proved fail"
+        assert not run.ok
+        assert outcomes(run)["energy_law"] == "proved fail"
 
 
 def test_the_quantity_of_a_law_is_in_the_history_and_falls():
@@ -81,7 +82,8 @@ def test_the_quantity_of_a_law_is_in_the_history_and_falls():
 
 def test_a_quantity_with_old_values_is_judged_from_step_2():
     run = simulate(Written, **LINE | {"steps": 1})
-    assert outcomes(run)["earlier cells"] == "proved inconclusive" and run.ok
+    assert outcomes(run)["earlier cells"] == "proved inconclusive"
+    assert run.ok
 
 
 @pytest.mark.parametrize("k", [1e-13, 1e-10, 1e-7, 1e3, 1e9])
@@ -94,7 +96,8 @@ def test_a_wrong_law_passes_at_no_step_size_and_a_right_one_never_fails(k):
 def test_another_method_keeps_only_the_balances_proved():
     for method in ({"integrator": "sdirk2"}, {"limiter": "project"}):
         found = outcomes(simulate(Written, **LINE, **method))
-        assert found["cells"] == "proved pass" and found["energy_law"].startswith("observed")
+        assert found["cells"] == "proved pass"
+        assert found["energy_law"].startswith("observed")
     adaptive = LINE | {"steps": None, "t_end": 0.01, "time_tol": 1e-2}
     found = outcomes(simulate(Written, **adaptive))
     assert (found["energy_law"], found["earlier cells"]) == ("proved pass", "observed pass")
@@ -167,7 +170,8 @@ def test_a_theorem_is_judged_for_the_model_that_it_is_claimed_for():
             return {"energy_decrease": [], "decay_bound": []}
 
     run = simulate(Bold, **LINE, chi=-1)
-    assert not run.ok and outcomes(run)["energy_decrease"] == "proved fail"
+    assert not run.ok
+    assert outcomes(run)["energy_decrease"] == "proved fail"
 
 
 class Signal(UV):

@@ -26,8 +26,11 @@ def test_a_scheme_imports_its_own_neighbours_and_they_count_in_its_checksum(writ
         found.append(lookup.find(write(f"{folder}/mine.py", SCHEME)))
     assert [scheme.name for scheme in found] == ["one", "two", "six", "two"]
     sums = [lookup.origin(scheme)["scheme_sha256"] for scheme in found]
-    assert len(set(sums)) == 3 and sums[1] == sums[3]
-    assert sys.modules["naming"] is namesake and "parts" not in sys.modules and sys.path == path
+    assert len(set(sums)) == 3
+    assert sums[1] == sums[3]
+    assert sys.modules["naming"] is namesake
+    assert "parts" not in sys.modules
+    assert sys.path == path
 
 
 def checksum(path):

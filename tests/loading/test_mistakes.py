@@ -36,5 +36,7 @@ def test_a_mistake_gets_one_line_with_its_place(mistake, root, write, command):
     line = next(n for n, content in enumerate(lines, 1) if place in content)
     status, _, err = command(*RUN)
     (message,) = (text for text in err.replace("\r", "\n").splitlines() if "error:" in text)
-    assert status == 2 and "Traceback" not in err
-    assert f"mine.py, line {line}" in message and cause in message
+    assert status == 2
+    assert "Traceback" not in err
+    assert f"mine.py, line {line}" in message
+    assert cause in message

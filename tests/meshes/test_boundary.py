@@ -107,13 +107,15 @@ def test_a_right_angled_mesh_meets_the_condition_with_twelve_digits():
         mesh.coordinates.dat.data[:] = turned.round(digits - 1)
         return not simulate("uv-sg", mesh=mesh, **DATA).info["facts"]["theorems"]["positivity_u"]
 
-    assert proved(12) and not proved(7)
+    assert proved(12)
+    assert not proved(7)
 
 
 def test_a_run_warns_of_its_mesh(root):
     with pytest.warns(UserWarning, match="inner wall"):
         run = simulate("uv", mesh=root / "tests/data/meshes/side-drawn-twice.msh", **DATA)
-    assert "inner wall" in run.info["warning"] and run.info["facts"]["simplices"] == 134
+    assert "inner wall" in run.info["warning"]
+    assert run.info["facts"]["simplices"] == 134
 
 
 def test_the_snapshots_of_a_periodic_mesh_cover_it_once():
@@ -123,5 +125,6 @@ def test_the_snapshots_of_a_periodic_mesh_cover_it_once():
     snapshots = Album(d, earlier={})
     snapshots.take(0, d.constant({"u": wave}))
     arrays = snapshots.arrays()
-    assert len(arrays["points"]) == 49 and norm(arrays, np.ones(49)) == pytest.approx(1)
+    assert len(arrays["points"]) == 49
+    assert norm(arrays, np.ones(49)) == pytest.approx(1)
     assert arrays["u"][0] == pytest.approx(np.sin(2 * np.pi * arrays["points"][:, 0]))

@@ -24,7 +24,8 @@ def test_a_crossed_mesh_keeps_the_mass_of_an_array():
     values = np.random.default_rng(0).random((14, 6))
     run = simulate("uv", u0=values, diagonal="crossed", **SHORT)
     mass = np.trapezoid(np.trapezoid(values, dx=1 / 5), dx=2 / 13)
-    assert run.ok and run.history["mass"][0] == pytest.approx(mass, rel=1e-12)
+    assert run.ok
+    assert run.history["mass"][0] == pytest.approx(mass, rel=1e-12)
     assert run.info["facts"]["simplices"] == len(run.snapshots["cells"]) == 4 * 4 * 2
 
 
@@ -69,4 +70,5 @@ def test_an_older_scheme_keeps_its_option_of_that_name():
         diagonal: bool = False
 
     p = resolve(Older, "energy", {"diagonal": True})
-    assert p.scheme.diagonal is True and p.domain.diagonal == "right"
+    assert p.scheme.diagonal is True
+    assert p.domain.diagonal == "right"

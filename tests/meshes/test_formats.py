@@ -84,7 +84,8 @@ def test_a_file_is_read_whole(name):
 def test_what_is_odd_in_a_file_is_noted(name, size, note):
     mesh, notes = read(FOLDER / name)
     assert volume(mesh) == pytest.approx(size, rel=1e-12 if size in (1, 2) else 1e-7)
-    assert note in notes and bool(notes) == bool(note)
+    assert note in notes
+    assert bool(notes) == bool(note)
 
 
 @pytest.mark.parametrize(
@@ -311,4 +312,5 @@ def test_a_damaged_file_gives_a_mesh_or_one_line(write, name, random, length, ju
     except InputError as error:
         assert len(str(error).splitlines()) == 1
     else:
-        assert np.isfinite(mesh.points).all() and mesh.cells.max() == len(mesh.points) - 1
+        assert np.isfinite(mesh.points).all()
+        assert mesh.cells.max() == len(mesh.points) - 1

@@ -137,7 +137,8 @@ def test_a_damaged_file_gives_a_mesh_or_one_line(write, content, start, length, 
     except InputError as error:
         assert len(str(error).splitlines()) == 1
     else:
-        assert np.isfinite(points).all() and cells.max() == len(points) - 1
+        assert np.isfinite(points).all()
+        assert cells.max() == len(points) - 1
 
 
 def measure(path):

@@ -28,7 +28,8 @@ def test_only_quadratic_production_counts_a_negative_density():
 
 
 def test_a_record_gives_the_model_back():
-    assert Family.of(MODEL.record() | {"k": 1}) == MODEL and not MODEL.is_paper
+    assert Family.of(MODEL.record() | {"k": 1}) == MODEL
+    assert not MODEL.is_paper
     assert Family.of({"chi": np.nan}).is_paper
 
 

@@ -80,7 +80,8 @@ def test_a_bad_formula_gets_its_remedy(text, message):
 def test_noise_is_a_uniform_function_of_the_place_and_the_seed():
     grid = np.mgrid[-50:50, -50:50] / 10
     first, second = (parse(f"noise({seed}, 0.1)")(*grid) for seed in (1, 2))
-    assert first.min() >= 0 and first.max() < 1
+    assert first.min() >= 0
+    assert first.max() < 1
     assert (first.mean(), first.var()) == pytest.approx((1 / 2, 1 / 12), rel=0.03)
     for other in (second, first.T, np.roll(first, 1, 0), np.roll(second, 1, 0), first[::-1]):
         assert abs(np.corrcoef(first.ravel(), other.ravel())[0, 1]) < 0.04

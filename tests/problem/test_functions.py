@@ -127,4 +127,5 @@ def test_functions_in_many_styles_give_their_values(function):
 def test_a_slip_gets_one_line_with_its_remedy(options, message):
     with pytest.raises(InputError) as error:
         resolve("uv", "energy", options)
-    assert message in str(error.value) and "\n" not in str(error.value)
+    assert message in str(error.value)
+    assert "\n" not in str(error.value)

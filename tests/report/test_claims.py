@@ -36,7 +36,8 @@ def judge(root, command):
 def test_every_result_of_the_paper_has_a_verdict(judge, root):
     verdicts = judge()
     assert [item for item in verdicts.index if item in NUMBERED] == NUMBERED
-    assert len(verdicts) <= 35 and "not tested" not in set(verdicts)
+    assert len(verdicts) <= 35
+    assert "not tested" not in set(verdicts)
     refuted = verdicts[verdicts == "false as printed"]
     assert list(refuted.index) == ["Theorem 4.7", "Theorem 4.7 (inequality)"]
     assert verdicts["5 (Picard)"] == "not reproduced"
@@ -81,14 +82,16 @@ def test_studies_of_release_1_are_gathered_but_decide_no_claim(write, command):
     assert set(pd.read_csv("results/claims.csv")["verdict"]) == {"not tested", "not testable"}
     assert "DEFECT" in Path("results/README.md").read_text()
     mine = write("results/manuscript.tex", "mine")
-    assert command("verdicts")[0] == 2 and mine.read_text() == "mine"
+    assert command("verdicts")[0] == 2
+    assert mine.read_text() == "mine"
 
 
 def test_a_damaged_list_of_methods_is_refused(write, command):
     write("results/a/report.md", "# A")
     write("results/a/checks.csv", "check,kind,verdict,value,limit,step,note,methods\na,,,,,,,[[")
     status, _, err = command("verdicts")
-    assert status == 2 and "damaged" in err
+    assert status == 2
+    assert "damaged" in err
 
 
 def test_what_is_only_used_quoted_or_measured_refutes_nothing():

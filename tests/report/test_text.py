@@ -31,7 +31,9 @@ def test_users_text_stays_text():
     assert "\n'=1+1,1e-05\n" in files.csv(HOSTILE)
     assert r"\[x\] \\input{y} 5% \& \$\#\~^ \| \*é\*" in tables.markdown(HOSTILE)
     latex = tables.latex(HOSTILE)
-    assert latex.isascii() and r"\input" not in latex and r"$-2.50\times 10^{12}$" in latex
+    assert latex.isascii()
+    assert r"\input" not in latex
+    assert r"$-2.50\times 10^{12}$" in latex
     assert files.slug("../../a b/c") == "a_b_c"
 
 
@@ -50,13 +52,15 @@ def test_the_manuscript_compiles_from_the_pngs_and_keeps_its_margins(write, root
     named = [
         f"{{{path.with_suffix('')}}}" for s in ("tex", "png") for path in Path().glob(f"*/*.{s}")
     ]
-    assert len(named) > 30 and [name for name in named if name not in text] == []
+    assert len(named) > 30
+    assert [name for name in named if name not in text] == []
     more = tables.latex(HOSTILE) + f"\n\n{typeset.latex(ODD)}\n\\end{{document}}"
     write("all.tex", text.replace(r"\end{document}", r"\clearpage\noindent" + more))
     line = "pdflatex -halt-on-error -draftmode all.tex".split()
     done = subprocess.run(line, capture_output=True, stdin=subprocess.DEVNULL)
     assert done.returncode == 0, done.stdout[-1000:]
-    assert b"Overfull" not in done.stdout and b"too large" not in done.stdout
+    assert b"Overfull" not in done.stdout
+    assert b"too large" not in done.stdout
 
 
 @settings(max_examples=60)
@@ -140,7 +144,8 @@ def test_a_run_of_release_1_is_drawn_and_shown_in_a_notebook(root):
     assert list(figure.axes[3].lines[0].get_ydata()) == list(run.history["min_u"])
     assert sum(bool(axes.get_title("left")) for axes in figure.axes) == 8
     run.info["parameters"]["case"] = "<b>"
-    assert "holds (proved)" in run._repr_html_() and "on &lt;b&gt;" in run._repr_html_()
+    assert "holds (proved)" in run._repr_html_()
+    assert "on &lt;b&gt;" in run._repr_html_()
     draw_run(run, Path())
     with Image.open("animation.gif") as animation:
         assert animation.n_frames == 2
@@ -164,7 +169,8 @@ def test_a_long_curve_is_thinned_without_losing_its_extremes(tmp_path):
     figure = Curves("", [panel])
     figure.draw(tmp_path / "a", [r"my $\scheme"])
     drawn = figure.data()["y"]
-    assert len(drawn) < 310 and (drawn.min(), drawn.max()) == (y.min(), y.max())
+    assert len(drawn) < 310
+    assert (drawn.min(), drawn.max()) == (y.min(), y.max())
     assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
 
 
@@ -212,8 +218,10 @@ def test_a_small_undershoot_shows_in_the_picture_of_a_run(root):
     run.history["min_u"] = np.linspace(1, -2e-8, len(run.history))
     run.snapshots["u"][-1][0] = -2e-8
     axes = run.plot().axes
-    assert axes[3].get_yscale() == "symlog" and "−2×10⁻⁸" in axes[3].get_title("left")
-    assert "red" in axes[6].get_title("left") and len(axes[6].lines[-1].get_xdata()) == 1
+    assert axes[3].get_yscale() == "symlog"
+    assert "−2×10⁻⁸" in axes[3].get_title("left")
+    assert "red" in axes[6].get_title("left")
+    assert len(axes[6].lines[-1].get_xdata()) == 1
 
 
 def test_a_picture_has_the_extrema_of_all_nodes(root):

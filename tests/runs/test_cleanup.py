@@ -34,7 +34,8 @@ def old(tmp_path_factory):
 
 
 def test_an_extended_run_keeps_no_older_picture(old):
-    assert "snapshots_u_2.png" in content(old) and "snapshots_u.png" not in content(old)
+    assert "snapshots_u_2.png" in content(old)
+    assert "snapshots_u.png" not in content(old)
 
 
 def test_the_old_run_goes_and_the_files_of_the_user_stay(old, write):

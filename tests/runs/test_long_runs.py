@@ -28,7 +28,8 @@ def assert_same(a, b):
     first, second = (
         run.history.filter(regex="^(?!iter|noise|.*(defect|floor|law_l2))") for run in (a, b)
     )
-    assert first.shape == second.shape and a.checks["verdict"].equals(b.checks["verdict"])
+    assert first.shape == second.shape
+    assert a.checks["verdict"].equals(b.checks["verdict"])
     assert ((first - second).abs().max() <= 1e-8 * first.abs().max()).all()
     assert list(a.snapshots["t"]) == list(b.snapshots["t"])
     u, w = (run.snapshots["u"][:, np.lexsort(run.snapshots["points"].T)] for run in (a, b))
@@ -50,7 +51,8 @@ def test_a_run_that_was_stopped_goes_on(scheme, options):
     resumed = simulate(
         scheme, **options, out="a", resume=True, callback=lambda row, _: seen.append(row["step"])
     )
-    assert seen[0] == 6 and resumed.status == "finished"
+    assert seen[0] == 6
+    assert resumed.status == "finished"
     assert_same(load_run("a"), simulate(scheme, **options))
     if Path("a/snapshots.pvd").exists():
         assert Path("a/snapshots.pvd").read_text().count("<DataSet") == 3
@@ -155,7 +157,8 @@ def test_the_command_line_keeps_its_run_at_a_signal(command, monkeypatch, handle
     due = property(lambda _: signal.raise_signal(number))
     monkeypatch.setattr(checkpoints.Checkpoints, "due", due)
     words = "run --scheme uv --cells 4 --steps 3 --out a".split()
-    assert command(*words)[0] == 128 + number and name in load_run("a").info["reason"]
+    assert command(*words)[0] == 128 + number
+    assert name in load_run("a").info["reason"]
     monkeypatch.setattr(checkpoints.Checkpoints, "due", False)
     assert simulate("uv", cells=4, steps=3, out="a", resume=True).status == "finished"
 
@@ -164,7 +167,8 @@ def test_a_program_keeps_a_signal_that_it_handles_itself(handle):
     heard = []
     handle(signal.SIGUSR1, lambda *_: heard.append(1))
     run = simulate("uv", **RUN, callback=lambda *_: signal.raise_signal(signal.SIGUSR1))
-    assert run.status == "finished" and len(heard) == 13
+    assert run.status == "finished"
+    assert len(heard) == 13
 
 
 def test_a_run_under_nohup_outlives_its_terminal(python):
@@ -195,7 +199,8 @@ def test_a_signal_to_a_study_saves_the_run_that_is_under_way(spawn, write, root)
     assert study.wait() == -signal.SIGUSR1
     assert len(list(Path("out").glob("runs/*/state.npz"))) == 1
     err = study.communicate()[1]
-    assert "Interrupted by SIGUSR1" in err and "Traceback" not in err
+    assert "Interrupted by SIGUSR1" in err
+    assert "Traceback" not in err
 
 
 def test_a_signal_that_has_to_wait_writes_the_history_at_once():
@@ -232,4 +237,7 @@ def test_a_study_goes_on_inside_a_run(write):
 def test_a_run_is_pickled_less_its_fields():
     run = simulate("uv", **RUN)
     copy = pickle.loads(pickle.dumps(run))
-    assert copy.fields == {} and run.fields and copy.history.equals(run.history) and copy.ok
+    assert copy.fields == {}
+    assert run.fields
+    assert copy.history.equals(run.history)
+    assert copy.ok

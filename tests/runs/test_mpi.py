@@ -50,7 +50,9 @@ def test_an_error_on_one_rank_ends_all(python, write, root):
     )
     words = "-m", "chemorepel", "run", "--scheme", write("a.py", source), "--cells", 6, "--out", "a"
     status, _, err = python(*words, ranks=2)
-    assert status == 2 and "only here" in err and not Path("a/run.json").exists()
+    assert status == 2
+    assert "only here" in err
+    assert not Path("a/run.json").exists()
 
 
 def test_ranks_that_ask_for_different_runs_are_refused(python, write):
@@ -84,4 +86,5 @@ except chemorepel.InputError as error:
 """
     write("study/summary.csv", "run,part,may_fail")
     status, out, err = python(write("a.py", script), ranks=2)
-    assert status == 0 and out.count("those of a study") == 2, err
+    assert status == 0, err
+    assert out.count("those of a study") == 2

@@ -61,7 +61,8 @@ def test_a_firedrake_mesh_gives_what_the_box_gives():
 def test_positivity_is_not_called_proved_on_a_mesh_that_is_not_delaunay(write):
     run = simulate("uv-sg", **SHORT, mesh=write("a.msh", NOT_DELAUNAY))
     assert (kinds(run)["positivity_u"], kinds(run)["energy_law"]) == ("observed", "proved")
-    assert "off-diagonal" in run.checks.set_index("check")["note"]["positivity_u"] and run.ok
+    assert "off-diagonal" in run.checks.set_index("check")["note"]["positivity_u"]
+    assert run.ok
 
 
 def test_large_eps_and_loose_tolerances_void_the_theorems():
@@ -74,7 +75,8 @@ def test_large_eps_and_loose_tolerances_void_the_theorems():
 def test_sigma_warns_of_a_corner(root):
     with pytest.warns(UserWarning, match="re-entrant corner"):
         run = simulate("us", **SHORT, mesh=root / "studies/inputs/l-shape.msh", refine=1)
-    assert run.ok and run.info["facts"]["volume"] == pytest.approx(3)
+    assert run.ok
+    assert run.info["facts"]["volume"] == pytest.approx(3)
     assert len(run.snapshots["cells"]) == 24
     with pytest.raises(InputError, match="∂v/∂n = 0"):
         simulate("us", exact_u="2 + t", exact_v="1 + x", cells=4, steps=1)

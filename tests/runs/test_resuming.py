@@ -75,7 +75,8 @@ def test_a_run_in_3d_goes_on_from_its_own_initial_values_on_other_ranks(python):
     assert python("-c", script, ranks=2)[0] == 0
     refused("other initial values of u", "uv-sg", **options | {"u0": f"{peak} + 1e-6*x"}, steps=4)
     run = simulate("uv-sg", **options, steps=4, resume=True)
-    assert run.ok and run.info["facts"]["m0"] == pytest.approx(run.history["mass"][0], rel=1e-13)
+    assert run.ok
+    assert run.info["facts"]["m0"] == pytest.approx(run.history["mass"][0], rel=1e-13)
 
 
 def test_a_class_counts_by_its_forms():

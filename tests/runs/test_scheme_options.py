@@ -82,7 +82,8 @@ def test_a_study_does_not_reuse_a_run_that_had_another_warning(write):
     silent, warned = (
         plan.load(write("a.toml", study + more), False).jobs[0] for more in ("tol = 1e-10", "")
     )
-    assert silent.record == warned.record and silent.key != warned.key
+    assert silent.record == warned.record
+    assert silent.key != warned.key
 
 
 @pytest.mark.parametrize("domain", [{}, {"k": "h/2", "t_end": 1}, {"mesh": "l-shape.msh"}], ids=str)
@@ -149,7 +150,8 @@ def study(tmp_path_factory):
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != tasks.VERIFYING])
 def test_a_study_finds_the_same_whatever_the_options_are_called(study, kind):
     usual, other = study(kind, "drift", "slack"), study(kind, "mode", "p", NAMES)
-    assert other.ok and list(other.summary["mode"]) == list(usual.summary["drift"])
+    assert other.ok
+    assert list(other.summary["mode"]) == list(usual.summary["drift"])
     assert set(other.summary["scheme.status"]) == {"own"}
     assert list(other.checks["verdict"]) == list(usual.checks["verdict"])
     for name, table in usual.tables.items():

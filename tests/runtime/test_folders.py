@@ -41,7 +41,8 @@ def test_an_unfinished_study_and_its_stored_runs_are_known(write, command):
     write("a/runs/key/run.json", "")
     for out in ("a", "a/runs/key"):
         status, _, err = command("run", "--scheme", "uv", "--out", out)
-        assert status == 2 and "a study" in err
+        assert status == 2
+        assert "a study" in err
 
 
 def test_files_of_the_user_are_no_results(write):
@@ -58,7 +59,8 @@ def test_a_second_command_is_refused_while_a_run_goes_on(second):
 
     simulate("uv", **LINE | {"steps": 3}, out="a", callback=intrude)
     assert len(load_run("a").history) == 4
-    assert COMMANDS["run"]("a").ok and not Path("a/.lock").exists()
+    assert COMMANDS["run"]("a").ok
+    assert not Path("a/.lock").exists()
 
 
 def test_a_study_waits_and_then_holds_the_folder(capsys):

@@ -40,7 +40,8 @@ GROUPS = {
 @pytest.mark.parametrize("name", GROUPS)
 def test_the_limits_of_control_groups(write, monkeypatch, name):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
-    assert launch.cores(Path()) == 64 and launch.memory(Path()) > 1e8
+    assert launch.cores(Path()) == 64
+    assert launch.memory(Path()) > 1e8
     for path, content in GROUPS[name].items():
         write(path, content)
     assert (launch.cores(Path()), launch.memory(Path())) == (3, 3000)
@@ -68,7 +69,8 @@ def test_an_unwritable_kernel_cache_is_named(python, write, monkeypatch):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("FIREDRAKE_CACHE_DIR", str(write("a-file", "").absolute()))
     status, _, err = python("-m", "chemorepel", "run", "--scheme", "uv")
-    assert (status, len(err.splitlines())) == (2, 1) and "set FIREDRAKE_CACHE_DIR" in err
+    assert (status, len(err.splitlines())) == (2, 1)
+    assert "set FIREDRAKE_CACHE_DIR" in err
 
 
 @pytest.mark.parametrize("name", [resource.RLIMIT_AS, resource.RLIMIT_DATA])

@@ -12,4 +12,5 @@ def test_a_sum_does_not_depend_on_where_its_array_lies():
         moved[:] = values
         results.add((ranks.total(moved), ranks.dot(moved, values)))
     assert len(results) == 1
-    assert ranks.total(np.array([-1.0, 2.0])) == 3 and ranks.total(np.empty(0)) == 0
+    assert ranks.total(np.array([-1.0, 2.0])) == 3
+    assert ranks.total(np.empty(0)) == 0

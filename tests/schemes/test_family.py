@@ -32,7 +32,8 @@ def table(run):
 def test_values_computed_without_firedrake(power, expected):
     run = simulate("uv-sg", "decay-1", cells=12, steps=10, chi=2, d_u=0.5, power=power)
     last = run.history[["min_u", "max_u", "max_v"]].iloc[-1]
-    assert list(last) == pytest.approx(expected, rel=1e-7) and run.ok
+    assert list(last) == pytest.approx(expected, rel=1e-7)
+    assert run.ok
 
 
 @pytest.mark.parametrize(("scheme", "power"), PAIRS)
@@ -44,9 +45,8 @@ def test_the_laws_hold_for_random_coefficients_from_data_that_touch_zero(scheme,
         run = simulate(scheme, **LINE, **model, power=p, steps=6)
         proved = table(run).query("kind == 'proved'")
         assert {"energy_law", "energy_decrease"} <= set(proved.index)
-        assert ("decay_bound" in proved.index) == (power == 2) and set(proved["verdict"]) == {
-            "pass"
-        }
+        assert ("decay_bound" in proved.index) == (power == 2)
+        assert set(proved["verdict"]) == {"pass"}
 
 
 @pytest.mark.parametrize(("scheme", "power"), [*PAIRS, ("uv", 1.5)])
@@ -115,11 +115,14 @@ def test_nothing_is_proved_of_what_has_no_proof():
 
 def test_keller_segel_warns_only_once_its_peak_is_unresolved(recwarn):
     run = simulate("uv-sg", "keller-segel", cells=64)
-    assert run.ok and not run.info["warning"] and not recwarn
+    assert run.ok
+    assert not run.info["warning"]
+    assert not recwarn
     assert run.history["max_u"].iloc[-1] == pytest.approx(2686.910, rel=0.15)
     with pytest.warns(UserWarning, match="not resolved"):
         run = simulate("uv-sg", "keller-segel", cells=32, k=1e-6, t_end=1e-4)
-    assert run.ok and "depend on the mesh" in run.info["warning"]
+    assert run.ok
+    assert "depend on the mesh" in run.info["warning"]
 
 
 def test_a_scheme_that_does_not_state_its_models_is_refused_any_other(root):
@@ -161,7 +164,8 @@ class Heat(Scheme):
 def test_a_users_law_need_not_be_quadratic_and_an_own_option_keeps_its_name():
     right, wrong = (simulate(Heat, **LINE, steps=3, alpha=3, wrong=w) for w in (1, 1.0001))
     assert [table(run)["verdict"]["energy_law"] for run in (right, wrong)] == ["pass", "fail"]
-    assert right.info["parameters"]["alpha"] == 3 and right.info["facts"]["model"]["alpha"] == 1
+    assert right.info["parameters"]["alpha"] == 3
+    assert right.info["facts"]["model"]["alpha"] == 1
     assert table(right)["verdict"]["signal_balance"] == "pass"
 
 

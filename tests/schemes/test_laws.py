@@ -28,7 +28,8 @@ def test_laws(scheme, d):
     run = simulate(scheme, **data, cells=6, k=1e-3, steps=10)
     proved = run.checks[run.checks["kind"] == "proved"]
     assert set(proved["check"]) == LAWS | OWN.get(scheme, set())
-    assert run.status == "finished" and (proved["verdict"] == "pass").all()
+    assert run.status == "finished"
+    assert (proved["verdict"] == "pass").all()
     assert run.info["facts"]["poincare"] == pytest.approx(np.pi**2, rel=0.06)
 
 
@@ -56,9 +57,11 @@ def test_the_energy_law_needs_u_squared_in_the_space_of_v(degrees, holds):
     run = simulate("uv", "decay-1", cells=12, steps=20, degree=degrees[0], v_degree=degrees[1])
     law = run.checks.set_index("check").loc["energy_law"]
     if holds:
-        assert (law["kind"], law["verdict"]) == ("proved", "pass") and law["value"] < 1e-8
+        assert (law["kind"], law["verdict"]) == ("proved", "pass")
+        assert law["value"] < 1e-8
     else:
-        assert (law["kind"], law["verdict"]) == ("observed", "fail") and law["value"] > 1e-4
+        assert (law["kind"], law["verdict"]) == ("observed", "fail")
+        assert law["value"] > 1e-4
     assert run.ok
 
 
@@ -80,13 +83,15 @@ def test_inexact_solvers_keep_what_is_proved_of_the_sign(scheme, method):
 @pytest.mark.parametrize("v0", ["5000*(1 + sign(x - 0.5))", "20000*abs(sin(3*x)*cos(2*y))"])
 def test_uv_sg_stays_positive_from_vanishing_data_and_huge_jumps(k, v0):
     run = simulate("uv-sg", u0="10*max(0, 1 - x)", v0=v0, cells=12, k=k, steps=6)
-    assert run.ok and run.history["min_u"].iloc[0] == 0
+    assert run.ok
+    assert run.history["min_u"].iloc[0] == 0
     assert (run.history["min_u"] >= -1e-13 * run.history["max_u"]).all()
 
 
 def test_the_recovery_of_v_leaves_u_alone_and_changes_the_residual():
     lumped, p2 = (simulate("us-eps", "energy", cells=12, steps=5, v_degree=n) for n in (1, 2))
-    assert p2.ok and p2.info["parameters"]["variant"] == "us-eps (v in P2)"
+    assert p2.ok
+    assert p2.info["parameters"]["variant"] == "us-eps (v in P2)"
     assert p2.checks.set_index("check")["kind"]["positivity_v"] == "observed"
     a, b = lumped.history.iloc[1:], p2.history.iloc[1:]
     assert list(a["min_u"]) == pytest.approx(list(b["min_u"]))

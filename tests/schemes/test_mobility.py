@@ -86,7 +86,8 @@ def test_on_a_right_angled_cell_each_leg_has_its_mean_within_the_bounds(right, d
     tensor, jumps = right(u, eps), potentials(u[:3], eps)
     assert tensor[0, 1] == tensor[1, 0] == 0
     eigenvalues = tensor.diagonal()
-    assert (eps * (1 - 1e-12) <= eigenvalues).all() and (eigenvalues <= (1 + 1e-12) / eps).all()
+    assert (eps * (1 - 1e-12) <= eigenvalues).all()
+    assert (eigenvalues <= (1 + 1e-12) / eps).all()
     for i, j in ((0, 1), (1, 2), (0, 2)):
         for axis in np.flatnonzero(right.x[i] == right.x[j]):  # a leg along the other axis
             mean = (u[i] - u[j]) / jumps[i, j] if jumps[i, j] else np.clip(u[i], eps, 1 / eps)

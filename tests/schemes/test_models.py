@@ -87,14 +87,17 @@ def test_an_elliptic_signal_follows_from_u_at_every_step():
 def test_adaptive_steps_do_not_chase_the_noise_of_an_elliptic_signal(u0):
     given = {"box": 0.01, "cells": 50, "u0": u0, "k": 1e-10, "t_end": 1e-9, "time_tol": 1e-3}
     run = simulate("uv-sg", **given, tau=0, integrator="sdirk3", linear_solver="krylov")
-    assert run.ok and len(run.history) < 30 and (u0 or run.history["max_v"].max() == 0)
+    assert run.ok
+    assert len(run.history) < 30
+    assert u0 or run.history["max_v"].max() == 0
 
 
 def test_adaptive_steps_follow_a_population_that_starts_tiny():
     given = LINE | {"u0": 1e-9, "v0": 0, "growth": "u*(1-u)", "t_end": 21}
     run = simulate("uv-sg", **given, time_tol=1e-3, integrator="sdirk2")
     true = 1 / (1 + (1e9 - 1) * math.exp(-21))
-    assert run.ok and run.history["mass"].iloc[-1] == pytest.approx(true, rel=2e-3)
+    assert run.ok
+    assert run.history["mass"].iloc[-1] == pytest.approx(true, rel=2e-3)
 
 
 def test_a_wrong_growth_or_reaction_fails_its_balance():
@@ -144,7 +147,8 @@ def test_a_scheme_for_another_equation_is_warned_of(recwarn):
             return [Hypothesis(model.f is not None, "growth")]
 
     right = simulate(Logistic, **EXACT, growth="u*(1-u)", cells=32, k=0.05, steps=3, init="l2")
-    assert not recwarn and right.history["error_u_l2"].iloc[-1] < 1e-3
+    assert not recwarn
+    assert right.history["error_u_l2"].iloc[-1] < 1e-3
     with pytest.warns(
         UserWarning, match=r"not the model's: .* ∂t u is 0.21, where f is 0, and its"
     ):

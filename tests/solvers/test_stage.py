@@ -31,7 +31,8 @@ def differ(a, b):
 def test_every_method_finds_the_same_solution(scheme, method):
     size = {"cells": 12, "k": 1e-4, "steps": 6}
     run = simulate(scheme, "decay-2", **size, **method)
-    assert run.ok and differ(run, simulate(scheme, "decay-2", **size)) < 1e-8
+    assert run.ok
+    assert differ(run, simulate(scheme, "decay-2", **size)) < 1e-8
 
 
 @pytest.mark.slow
@@ -39,14 +40,16 @@ def test_every_method_finds_the_same_solution(scheme, method):
 def test_multigrid_keeps_the_laws_at_long_steps(scheme):
     size = {"cells": 20, "k": 0.5, "steps": 3}
     run = simulate(scheme, "energy", **size, linear_solver="krylov")
-    assert run.ok and run.info["facts"]["krylov"]
+    assert run.ok
+    assert run.info["facts"]["krylov"]
     assert differ(run, simulate(scheme, "energy", **size)) < 1e-8
 
 
 def test_krylov_solves_a_step_in_which_the_drift_dominates():
     size = {"cells": 20, "k": 1e-3, "steps": 2}
     run = simulate("us-eps", "oscillations", **size, linear_solver="krylov")
-    assert run.ok and differ(run, simulate("us-eps", "oscillations", **size)) < 1e-8
+    assert run.ok
+    assert differ(run, simulate("us-eps", "oscillations", **size)) < 1e-8
 
 
 @pytest.mark.filterwarnings("ignore:solver auto did not converge")
@@ -69,14 +72,16 @@ def test_every_step_size_is_solved(scheme, case):
 @pytest.mark.parametrize("solver", ["auto", "newton"])
 def test_us_eps_converges_where_u_touches_zero(eps, solver):
     run = simulate("us-eps", "oscillations", cells=18, eps=eps, solver=solver)
-    assert run.ok and -300 * eps < run.history["min_u"].min() < 0
+    assert run.ok
+    assert -300 * eps < run.history["min_u"].min() < 0
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("scheme", BUILT_IN)
 def test_the_laws_hold_all_the_way_into_round_off(scheme):
     run = simulate(scheme, "decay-1", cells=10, k=0.1, steps=400)
-    assert run.ok and run.history["dist_u_gradv"].iloc[-1] < 1e-22
+    assert run.ok
+    assert run.history["dist_u_gradv"].iloc[-1] < 1e-22
 
 
 def test_a_step_that_did_not_converge_is_not_accepted(monkeypatch):
@@ -92,7 +97,8 @@ def test_a_step_that_did_not_converge_is_not_accepted(monkeypatch):
 
 def test_petsc_options_reach_the_solver(capfd):
     run = simulate("uv", cells=4, steps=1, petsc_options="-ksp_type bcgs -pc_type sor -ksp_view")
-    assert run.ok and "type: bcgs" in capfd.readouterr().out
+    assert run.ok
+    assert "type: bcgs" in capfd.readouterr().out
     with pytest.raises(InputError, match="petsc_options"):
         simulate("uv", cells=4, steps=1, petsc_options={"pc_type": "nonsense"})
 

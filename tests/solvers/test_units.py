@@ -39,7 +39,8 @@ def test_units_change_nothing(way):
     expected, iterations = solved(scheme, **options)
     for units in UNITS:
         values, count = solved(scheme, **units, **options)
-        assert values == pytest.approx(expected, rel=1e-8) and count <= 1.3 * iterations
+        assert values == pytest.approx(expected, rel=1e-8)
+        assert count <= 1.3 * iterations
 
 
 @pytest.mark.slow

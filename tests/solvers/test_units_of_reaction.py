@@ -21,9 +21,11 @@ def test_the_unit_of_v_changes_nothing(unit, solver):
 @pytest.mark.parametrize("method", [{}, {"solver": "newton", "linear_solver": "krylov"}])
 def test_a_signal_that_is_used_up_is_still_solved_for(method):
     run = simulate("uv-sg", **LINE | {"k": 10, "steps": 40}, v0=1, reaction="-u*v", **method)
-    assert run.ok and run.history["max_v"].iloc[-1] < 1e-14
+    assert run.ok
+    assert run.history["max_v"].iloc[-1] < 1e-14
 
 
 def test_a_signal_that_is_all_round_off_is_still_solved_for():
     run = simulate("uv-sg", **LINE | {"u0": 1, "chi": 1}, v0=0, reaction="u-v-1")
-    assert run.ok and run.history["max_v"].max() < 1e-14
+    assert run.ok
+    assert run.history["max_v"].max() < 1e-14

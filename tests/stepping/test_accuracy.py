@@ -64,7 +64,9 @@ def test_a_small_mode_grows_into_a_peak(integrator):
     options = ATTRACTION | {"cells": 100, "u0": "1 + 1e-4*cos(pi*x)", "t_end": 5}
     run = simulate("uv-sg", **options, time_tol=1e-3, integrator=integrator)
     u, x = run.snapshots["u"][-1], run.snapshots["points"][:, 0]
-    assert run.ok and u.max() == pytest.approx(23.05, rel=2e-3) and x[u.argmax()] == 0
+    assert run.ok
+    assert u.max() == pytest.approx(23.05, rel=2e-3)
+    assert x[u.argmax()] == 0
 
 
 @pytest.mark.parametrize(
@@ -81,7 +83,8 @@ def test_a_hidden_mode_grows_at_its_rate(hidden):
     options = ATTRACTION | {"t_end": 9} | hidden
     true = simulate("uv-sg", **options | {"k": 0.03}, integrator="sdirk3")
     run = simulate("uv-sg", **options, time_tol=1e-2, integrator="sdirk2")
-    assert np.ptp(true.snapshots["u"][-1]) > 0.02 and distance(run, true) < 0.05
+    assert np.ptp(true.snapshots["u"][-1]) > 0.02
+    assert distance(run, true) < 0.05
 
 
 def test_a_pattern_that_is_unstable_is_not_taken_for_rest():
@@ -89,7 +92,8 @@ def test_a_pattern_that_is_unstable_is_not_taken_for_rest():
     options = ATTRACTION | {"u0": "1 + 0.5*cos(2*pi*x) + 1e-11*cos(pi*x)", "t_end": 1e4}
     run = simulate("uv-sg", **options, time_tol=1e-2, integrator="sdirk2")
     u = run.snapshots["u"][-1][run.snapshots["points"][:, 0].argsort()]
-    assert u[0] > 1e6 * u[-1] and run.history["k"].max() > 1e3
+    assert u[0] > 1e6 * u[-1]
+    assert run.history["k"].max() > 1e3
 
 
 @pytest.mark.parametrize(("integrator", "error"), [("euler", 0.03), ("sdirk2", 5e-3)])
@@ -106,7 +110,8 @@ def test_decay_rates_are_those_of_the_linearised_model(integrator, error):
 def test_a_decay_to_round_off_keeps_its_rate_in_few_steps(integrator):
     options = LINE | {"u0": "1 + 0.5*cos(pi*x)", "v0": 2, "chi": 0.1, "d_u": 0.3, "t_end": 40}
     history = simulate("uv", **options, time_tol=1e-3, integrator=integrator).history
-    assert fitted_rate(history, "dist_v") == pytest.approx(2, rel=5e-3) and len(history) < 800
+    assert fitted_rate(history, "dist_v") == pytest.approx(2, rel=5e-3)
+    assert len(history) < 800
 
 
 @pytest.mark.parametrize("integrator", ORDERS)
@@ -131,7 +136,8 @@ def test_a_small_short_pulse_in_a_long_run_is_seen(integrator):
 def test_fields_may_start_at_0_or_constant(integrator, exact_u, exact_v):
     options = LINE | {"exact_u": exact_u, "exact_v": exact_v, "k": 0.01, "t_end": 1}
     run = simulate("uv", **options, time_tol=1e-3, integrator=integrator)
-    assert run.status == "finished" and len(run.history) < 200
+    assert run.status == "finished"
+    assert len(run.history) < 200
     assert run.history[["error_u_l2", "error_v_l2"]].iloc[-1].max() < 0.04
 
 
@@ -147,4 +153,5 @@ def test_fields_may_start_at_0_or_constant(integrator, exact_u, exact_v):
 )
 def test_a_run_that_comes_to_rest_takes_long_steps(options):
     history = simulate("uv", **LINE, **options, t_end=1e7, time_tol=3e-2).history
-    assert history["k"].max() > 1e6 and len(history) < 700
+    assert history["k"].max() > 1e6
+    assert len(history) < 700

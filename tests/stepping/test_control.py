@@ -16,7 +16,8 @@ def test_the_error_follows_the_tolerance(integrator, gain):
         simulate("uv", **LINE, k=0.1, time_tol=tol, integrator=integrator) for tol in (1e-3, 1e-5)
     ]
     loose, tight = (np.abs(run.snapshots["u"][-1] - true).max() for run in runs)
-    assert all(run.ok for run in runs) and gain / 4 < loose / tight < 4 * gain
+    assert all(run.ok for run in runs)
+    assert gain / 4 < loose / tight < 4 * gain
     assert runs[0].history["k"][1] < 0.02  # the first step was too long, and was taken again
 
 
@@ -24,11 +25,15 @@ def test_steps_land_on_snapshots_keep_to_k_max_and_keep_the_theorems():
     times = [0, 0.0123, 1 / 3]
     run = simulate("us-eps", **LINE | {"t_end": 37.7}, time_tol=1e-2, k_max=0.3, snapshots=times)
     h = run.history
-    assert list(run.snapshots["t"]) == [*times, 37.7] and h["k"].max() == 0.3
-    assert np.allclose(h["k"][1:], np.diff(h["t"]), rtol=1e-9) and h["k"][1] == 1e-5
-    assert h["k"].nunique() < len(h) / 20 and "steps" not in run.info["parameters"]
+    assert list(run.snapshots["t"]) == [*times, 37.7]
+    assert h["k"].max() == 0.3
+    assert np.allclose(h["k"][1:], np.diff(h["t"]), rtol=1e-9)
+    assert h["k"][1] == 1e-5
+    assert h["k"].nunique() < len(h) / 20
+    assert "steps" not in run.info["parameters"]
     proved = run.checks.query("kind == 'proved'")
-    assert set(proved["verdict"]) == {"pass"} and "decay_bound" in set(proved["check"])
+    assert set(proved["verdict"]) == {"pass"}
+    assert "decay_bound" in set(proved["check"])
 
 
 def test_an_unsolved_step_is_taken_again_shorter(monkeypatch):
@@ -37,14 +42,16 @@ def test_an_unsolved_step_is_taken_again_shorter(monkeypatch):
         StageSolver, "solve", lambda self, task: solve(self, task) if task.length < 1e-3 else None
     )
     run = simulate("uv", **LINE, k=0.1, time_tol=0.1)
-    assert run.ok and run.history["k"].max() < 1e-3
+    assert run.ok
+    assert run.history["k"].max() < 1e-3
 
 
 def test_a_step_that_collapses_ends_the_run(monkeypatch):
     monkeypatch.setattr(LocalError, "ratio", lambda self, step, mark: 1e3 * (step.t > 0.01))
     with pytest.warns(UserWarning, match="collapsed .* stays over time_tol"):
         run = simulate("uv", **LINE, time_tol=1e-3)
-    assert run.status == "unsolved" and run.history["t"].iloc[-1] == pytest.approx(0.01)
+    assert run.status == "unsolved"
+    assert run.history["t"].iloc[-1] == pytest.approx(0.01)
 
 
 @pytest.mark.filterwarnings("ignore:the peak of u is under")

@@ -35,7 +35,8 @@ def test_a_field_that_has_all_but_died_grows_again():
 )
 def test_no_step_crosses_a_window_unseen(growth, integral):
     run = simulate("uv-sg", **CLOCK, growth=growth, t_end=10)
-    assert run.info["warning"] == "" and last(run) == pytest.approx(math.exp(integral), rel=0.02)
+    assert run.info["warning"] == ""
+    assert last(run) == pytest.approx(math.exp(integral), rel=0.02)
 
 
 def test_the_estimate_is_the_final_error_and_is_warned_of_if_that_is_large():
@@ -71,7 +72,8 @@ def test_errors_that_fade_need_no_second_solution():
 def test_a_field_that_is_0_stays_at_rest_though_it_is_unstable():
     options = CLOCK | {"u0": 0, "v0": 1, "reaction": None}
     run = simulate("uv-sg", **options | {"alpha": 0}, growth="u*(1-u)", t_end=1e7)
-    assert run.info["warning"] == "" and len(run.history) < 100
+    assert run.info["warning"] == ""
+    assert len(run.history) < 100
 
 
 def test_the_second_solution_leaves_the_fields_alone_and_a_resumed_run_gets_it_too():

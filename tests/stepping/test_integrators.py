@@ -23,7 +23,8 @@ def kinds(run):
 def test_values_computed_without_firedrake(integrator, expected):
     run = simulate("uv", cells=12, k=1e-4, steps=5, integrator=integrator)
     assert list(run.history[LAST].iloc[-1]) == pytest.approx(expected, rel=1e-8)
-    assert run.ok and run.info["parameters"]["variant"] == f"uv + {integrator}"
+    assert run.ok
+    assert run.info["parameters"]["variant"] == f"uv + {integrator}"
 
 
 @pytest.mark.parametrize("name", tableaux.TABLEAUX)
@@ -31,7 +32,8 @@ def test_a_tableau_has_its_order_and_is_stable(name):
     tableau = tableaux.TABLEAUX[name]
     coarse, fine = (abs(tableau.growth(z) - np.exp(z)) for z in (-2e-2, -1e-2))
     assert np.log2(coarse / fine) == pytest.approx(tableau.order + 1, abs=0.05)
-    assert tableau.stable and abs(tableau.growth(-1e9)) < 0.74
+    assert tableau.stable
+    assert abs(tableau.growth(-1e9)) < 0.74
 
 
 @pytest.mark.slow

@@ -15,7 +15,8 @@ def test_values_computed_without_firedrake():
     run = simulate("uv", "oscillations", cells=20, steps=40, limiter="project")
     last = run.history[["min_u", "max_u", "max_v", "energy"]].iloc[-1]
     assert list(last) == pytest.approx([0, 260.2538146, 335.1002534, 534674.7242], rel=1e-8, abs=0)
-    assert run.ok and run.info["parameters"]["variant"] == "uv + project"
+    assert run.ok
+    assert run.info["parameters"]["variant"] == "uv + project"
 
 
 @pytest.mark.parametrize("scheme", BUILT_IN)
@@ -24,7 +25,9 @@ def test_second_order_and_variable_steps_keep_sign_mass_and_energy(scheme):
     run = simulate(scheme, cells=12, t_end=2e-3, **method)
     passed = run.checks.query("kind == 'proved' and verdict == 'pass'")["check"]
     assert {"mass", "energy_law", "energy_decrease", "positivity_u", "projection"} <= set(passed)
-    assert run.ok and run.history["min_u"].min() == 0 and run.history["projected"][0] > 0
+    assert run.ok
+    assert run.history["min_u"].min() == 0
+    assert run.history["projected"][0] > 0
 
 
 @pytest.mark.parametrize(("degree", "krylov"), [(1, False), (2, False), (2, True)])
@@ -40,7 +43,8 @@ def test_it_is_the_nearest_point(degree, krylov):
         u, _ = projection(given)
         rows = np.vstack([root, 1e5 * w])  # the mass as a heavy penalty
         assert u == pytest.approx(scipy.optimize.nnls(rows, rows @ given)[0], abs=1e-6)
-        assert projection.violation(given, u) < 1e-12 and u.min() == 0
+        assert projection.violation(given, u) < 1e-12
+        assert u.min() == 0
     assert projection(given - 1) is None
 
 

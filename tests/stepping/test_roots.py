@@ -54,7 +54,8 @@ def test_stages_whose_end_lies_beyond_a_pole_are_warned_of():
 
 def test_a_scheme_that_goes_negative_is_still_seen_to():
     run = simulate("uv", **LOGISTIC, u0="x < 0.3", d_u=1e-3, k=0.01, steps=2, init="l2")
-    assert run.info["warning"] == "" and run.history["min_u"].iloc[-1] < -0.01
+    assert run.info["warning"] == ""
+    assert run.history["min_u"].iloc[-1] < -0.01
 
 
 def test_a_root_that_is_not_established_is_warned_of_also_after_resuming(monkeypatch):

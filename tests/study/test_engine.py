@@ -57,7 +57,8 @@ def test_a_study_goes_on_where_it_was_stopped(spawn, whole, how):
     process.send_signal(how)
     err = process.communicate()[1]  # this ends only when the worker has, too
     before = stored("out")
-    assert 0 < len(before) < 6 and "Traceback" not in err
+    assert 0 < len(before) < 6
+    assert "Traceback" not in err
     run_study(whole[0], jobs=1, out="out")
     assert before.items() <= stored("out").items()
     assert tables("out") == tables(whole[1])
@@ -82,7 +83,8 @@ def test_stored_runs_are_judged_and_drawn_without_firedrake(python, whole):
         "chemorepel.run_study(sys.argv[1], out=sys.argv[2])"
     )
     assert python("-c", script, *whole)[0] == 0
-    assert stored(whole[1]) == before and (whole[1] / "balances.png").exists()
+    assert stored(whole[1]) == before
+    assert (whole[1] / "balances.png").exists()
 
 
 def test_two_studies_may_write_to_one_folder(spawn, whole):
@@ -91,7 +93,8 @@ def test_two_studies_may_write_to_one_folder(spawn, whole):
     ]
     errors = "".join(process.communicate()[1] for process in both)
     assert [process.returncode for process in both] == [0, 0]
-    assert "0 runs to compute" in errors and tables("out") == tables(whole[1])
+    assert "0 runs to compute" in errors
+    assert tables("out") == tables(whole[1])
 
 
 def test_mpi_ranks_share_a_study_and_resume_it(python, whole):
@@ -99,7 +102,9 @@ def test_mpi_ranks_share_a_study_and_resume_it(python, whole):
     for path in list(Path("out").glob("runs/*/run.json"))[:3]:
         path.unlink()
     status, out, err = python("-m", "chemorepel", "study", whole[0], "--out", "out", ranks=2)
-    assert status == 0 and out.count("Files:") == 1 and "3 runs to compute, 3 stored" in err, err
+    assert status == 0, err
+    assert out.count("Files:") == 1
+    assert "3 runs to compute, 3 stored" in err
     assert tables("out") == tables(whole[1])
 
 
@@ -133,8 +138,10 @@ def test_a_failed_or_crashed_run_is_a_row_and_the_others_go_on(write, root):
         'kind = "energy"\nschemes = "imex.py"\ncells = 4\nsteps = 3\nfate = ["crash", "raise", ""]'
     )
     study = run_study(write("my files/é.toml", content.encode("utf-16")), jobs=1)
-    assert list(study.summary["status"]) == ["crashed", "refused", "finished"] and not study.ok
-    assert "signal 9" in study.summary["reason"][0] and "on purpose" in study.summary["reason"][1]
+    assert list(study.summary["status"]) == ["crashed", "refused", "finished"]
+    assert not study.ok
+    assert "signal 9" in study.summary["reason"][0]
+    assert "on purpose" in study.summary["reason"][1]
     assert study.folder == Path("results/é")
     assert len(pd.read_csv(study.folder / "summary.csv")) == 3
 
@@ -175,7 +182,8 @@ def test_old_tables_do_not_outlive_their_study_and_quick_ones_do_not_replace_the
     with pytest.raises(InputError, match="full study"):
         run_study("time", quick=True, out="out")
     study = run_study(write("a.toml", STUDY.replace("conservation", "space")), out="out")
-    assert notes.exists() and not list(Path("out").glob("conservation.*"))
+    assert notes.exists()
+    assert not list(Path("out").glob("conservation.*"))
     assert set(study.tables["orders"]["flag"]) == {"meshes not nested"}
 
 

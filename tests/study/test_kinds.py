@@ -45,17 +45,18 @@ def quick(tmp_path_factory):
 @pytest.mark.parametrize("name", catalogue.shipped())
 def test_the_quick_form_runs_and_says_that_it_is_quick(quick, name):
     study = quick(name)
-    assert study.ok and plan.load(name, quick=False).jobs
+    assert study.ok
+    assert plan.load(name, quick=False).jobs
     figures = list(study.folder.glob("*.png"))
-    assert figures and all(f.with_suffix(s).exists() for f in figures for s in (".pdf", ".csv"))
-    assert study.tables and "QUICK" in (study.folder / "report.md").read_text()
+    assert figures
+    assert all(f.with_suffix(s).exists() for f in figures for s in (".pdf", ".csv"))
+    assert study.tables
+    assert "QUICK" in (study.folder / "report.md").read_text()
     overview.write(study.folder.parent, catalogue.CLAIMS)
     page = (study.folder.parent / "README.md").read_text()
-    assert (
-        f"## [{name}]" in page
-        and "QUICK" in page
-        and study.findings[0] in html.unescape(study._repr_html_())
-    )
+    assert f"## [{name}]" in page
+    assert "QUICK" in page
+    assert study.findings[0] in html.unescape(study._repr_html_())
 
 
 def verdicts(study, kind, columns=None):
@@ -174,7 +175,8 @@ def test_another_model_or_method_says_nothing_of_the_paper(quick, change):
         assert study.checks.set_index("check")["paper"][gone] == "method and data"
         rows = results.Results(study.summary.assign(**change), study.folder)
         checks, _ = assess(name, rows)
-        assert checks and not any(check.paper or check.check == gone for check in checks)
+        assert checks
+        assert not any(check.paper or check.check == gone for check in checks)
 
 
 def test_the_true_energy_is_proved_to_fall_only_where_the_law_has_it(quick):
@@ -193,7 +195,8 @@ def test_theorem_4_7_is_false_as_printed_and_true_with_the_lumped_norm(quick):
     assert list(steps.loc["four-cells"])[:2] == pytest.approx([50233.604, 50249.498], abs=5e-4)
     assert (steps["lumped_after"] < steps["lumped_before"]).all()
     claim = claims_on(study).loc["Theorem 4.7"]
-    assert claim["verdict"] == "false as printed" and "5650 to 5717.647" in claim["evidence"]
+    assert claim["verdict"] == "false as printed"
+    assert "5650 to 5717.647" in claim["evidence"]
     full, short = (
         [job.record for job in plan.load("energy", form).jobs if job.part in steps.index]
         for form in (False, True)
@@ -213,7 +216,8 @@ def test_the_single_steps_stand_apart_from_the_rest_of_their_study(quick):
     (checks, found), (own, alone), (others, rest) = (
         assess("energy", runs) for runs in (everything, *map(everything.where, (single, ~single)))
     )
-    assert repr(checks) == repr(others + own) and list(alone.tables) == ["single_steps"]
+    assert repr(checks) == repr(others + own)
+    assert list(alone.tables) == ["single_steps"]
     for name, figure in rest.figures.items():
         assert figure.data().equals(found.figures[name].data())
         assert figure.described() == found.figures[name].described()
@@ -363,7 +367,8 @@ def test_no_verdict_and_no_sentence_depends_on_how_a_scheme_is_named(quick, name
 
     study, odd = quick(name), "my q + r; s [1]"
     expected = found("zzz").replace("zzz", odd).replace("ZZZ", odd.upper())
-    assert found(odd) == expected and odd.upper() in expected
+    assert found(odd) == expected
+    assert odd.upper() in expected
 
 
 @pytest.fixture
@@ -403,10 +408,12 @@ def test_nothing_is_said_of_an_energy_that_a_scheme_lacks(without_energy, name):
     resting_on_it = {"uniform_estimate", "weak_strong_estimate", "negative_control"}
     assert not resting_on_it & {check.name for check in checks}
     assert all(check.kind == "observed" for check in checks)
-    assert found.sentences and "not measured" not in " ".join(found.sentences)
+    assert found.sentences
+    assert "not measured" not in " ".join(found.sentences)
     for figure in filter(None, found.figures.values()):
         drawn = figure.data().groupby("panel")["scheme"].max()
-        assert figure.described() and ((drawn != "").all() or (drawn == "").all())
+        assert figure.described()
+        assert (drawn != "").all() or (drawn == "").all()
 
 
 def test_a_scheme_is_compared_by_the_laws_that_it_has(without_energy):
@@ -476,7 +483,8 @@ def test_nothing_names_a_case_whose_data_were_replaced(quick, name):
     tables = [(c, t.to_dict()) for table in found.tables.values() for c, t in table.pages()]
     figures = [(f.described(), f.data().to_dict()) for f in found.figures.values() if f]
     said = repr([checks, found.sentences, tables, figures]).lower()
-    assert "own data" in said and not re.search("keller|decay-2|decay test", said)
+    assert "own data" in said
+    assert not re.search("keller|decay-2|decay test", said)
 
 
 @pytest.mark.parametrize(
@@ -495,4 +503,5 @@ def test_the_bounds_of_the_mobility_need_crossed_cells_to_be_squares(quick, writ
         cells = 2"""
     study = quick(write(f"crossed-{height}.toml", content))
     check = study.checks.set_index("check").loc["mobility_bounds[us-eps]"]
-    assert list(check[["kind", "verdict"]]) == outcome and study.ok
+    assert list(check[["kind", "verdict"]]) == outcome
+    assert study.ok

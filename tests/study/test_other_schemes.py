@@ -89,7 +89,8 @@ def test_a_formula_for_k_gives_one_series_with_the_order_of_both_errors(study):
         "upwind": (pytest.approx(1, abs=0.1), "pass"),
     }
     table = tied.tables["orders"].query("series == 'k = 2h²' and field == 'u'")
-    assert list(table["k"]) == [0.1 / 52, 0.1 / 205] and set(table["expected"]) == {2}
+    assert list(table["k"]) == [0.1 / 52, 0.1 / 205]
+    assert set(table["expected"]) == {2}
     assert "k = h/5, 2h² and h/20, shortened to divide T" in (tied.folder / "report.md").read_text()
 
 
@@ -119,13 +120,16 @@ def test_decay_rates_follow_tau_and_a_model_without_a_state_of_rest_has_none(stu
     assert rates["rate_v"][3] == pytest.approx(2 / 0.02 * math.log(1 + 0.02 / 3), rel=1e-3)
     assert list(rates["rate_v"]) == pytest.approx(list(rates["linear_v"]), rel=0.01)
     said = " ".join(models.findings)
-    assert "no known state of rest" in said and "With α = 0" in said
+    assert "no known state of rest" in said
+    assert "With α = 0" in said
 
 
 def test_a_caption_has_the_model_and_no_data_that_are_not_used(study):
     every = results.Results(study("models").summary, study("models").folder)
     elliptic, parabolic = (every.where(every.rows["tau"] == tau).setting() for tau in (0, 3))
-    assert "τ = 0" in elliptic and "v₀" not in elliptic and "v₀ = 0.12345" in parabolic
+    assert "τ = 0" in elliptic
+    assert "v₀" not in elliptic
+    assert "v₀ = 0.12345" in parabolic
     assert "f = u(1−u); g = −uv" in every.where(every.rows["part"] == "c").setting()
 
 
@@ -135,4 +139,5 @@ def test_every_kind_has_something_to_say_that_tex_can_set(study, kind, name):
     _, found = assess(kind, results.Results(study(name).summary, study(name).folder))
     texts = [caption for table in found.tables.values() for caption, _ in table.pages()]
     texts += found.sentences + [figure.described() for figure in found.figures.values() if figure]
-    assert texts and "U+" not in typeset.latex(" ".join(texts))
+    assert texts
+    assert "U+" not in typeset.latex(" ".join(texts))

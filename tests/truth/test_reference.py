@@ -64,7 +64,8 @@ def test_the_errors_are_those_that_firedrake_measures(diagonal):
     found = run.history[["error_v_l2", "error_v_h1"]].iloc[-1]
     assert list(found) == pytest.approx(np.sqrt(np.cumsum(squares)), rel=1e-4)
     true = 2 + fall * np.cos(np.pi * run.snapshots["points"]).prod(axis=1)
-    assert run.ok and run.snapshots["u_true"] == pytest.approx(true)
+    assert run.ok
+    assert run.snapshots["u_true"] == pytest.approx(true)
     assert run.info["facts"]["reference"]["max_u"] == pytest.approx(2 + fall)
 
 
@@ -83,17 +84,20 @@ def test_a_reference_that_cannot_be_resolved_gives_no_number(monkeypatch):
     monkeypatch.setattr(spectral, "MAX_MODES", 50**2)
     with pytest.warns(UserWarning, match="gives no errors"):
         run = simulate("uv", "oscillations", cells=4, steps=20, reference="spectral")
-    assert run.history.filter(like="error_").empty and "u_true" not in run.snapshots
+    assert run.history.filter(like="error_").empty
+    assert "u_true" not in run.snapshots
 
 
 def test_a_stored_solution_is_computed_once_unless_it_is_damaged(monkeypatch):
     small, calls, solve = problem("energy", 1e-3, **SMOOTH), [], spectral.Problem.solve
     monkeypatch.setattr(spectral.Problem, "solve", lambda *a: calls.append(a) or solve(*a))
     first, again = (reference.stored(small, Path("a"), [8, 8], 1e-3)[0] for _ in range(2))
-    assert len(calls) == 1 and (first == again).all()
+    assert len(calls) == 1
+    assert (first == again).all()
     for path in Path("a").iterdir():
         path.write_bytes(path.read_bytes()[:100])
-    assert (reference.stored(small, Path("a"), [8, 8], 1e-3)[0] == first).all() and len(calls) == 2
+    assert (reference.stored(small, Path("a"), [8, 8], 1e-3)[0] == first).all()
+    assert len(calls) == 2
 
 
 def test_where_it_cannot_apply(root):
@@ -135,7 +139,8 @@ def test_an_array_has_the_errors_of_its_formula():
         simulate("uv", u0=u0, **short).history.filter(like="error_").iloc[-1]
         for u0 in ("1 + 4*abs(x - 0.5)", [3, 1, 3])
     )
-    assert len(array) == 4 and list(array) == pytest.approx(list(formula), rel=1e-3)
+    assert len(array) == 4
+    assert list(array) == pytest.approx(list(formula), rel=1e-3)
 
 
 def test_a_field_that_is_exact_has_an_error_of_round_off_and_no_warning():

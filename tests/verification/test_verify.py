@@ -71,7 +71,9 @@ def weighted(wrong=None, factor=1.0, claims=None, explicit=0.0):
 def test_a_built_in_scheme_raises_no_alarm(scheme):
     found = verify(scheme, **LINE, out="out")
     claims = found.checks[found.checks["kind"] == "proved"]
-    assert found.ok and set(claims["verdict"]) == {"pass"} and len(claims) >= 6
+    assert found.ok
+    assert set(claims["verdict"]) == {"pass"}
+    assert len(claims) >= 6
     orders = found.checks.set_index("check")["value"]
     assert orders["order_h"] == pytest.approx(2, abs=0.1)
     assert orders["order_k"] == pytest.approx(1, abs=0.1)
@@ -92,7 +94,8 @@ def test_a_scheme_of_the_gallery_raises_no_alarm(name, model, in_k, root):
 @pytest.mark.parametrize("term", TERMS)
 def test_a_term_that_is_a_tenth_off_fails_consistency(term):
     found = verify(weighted(term, 1.1), dimension=1, trials=1)
-    assert verdicts(found.checks)["consistency", "proved"] == "fail" and not found.ok
+    assert verdicts(found.checks)["consistency", "proved"] == "fail"
+    assert not found.ok
     assert "exact_u" in tomllib.loads(found.files["consistency.toml"])
 
 
@@ -101,7 +104,8 @@ def test_a_false_claim_is_broken_by_a_small_example_that_replays():
     found = verify(scheme, **LINE, out="out")
     assert list(found.checks[broken(found.checks)]["check"]) == ["positivity_u"]
     case = tomllib.loads(Path("out/counterexamples/positivity_u.toml").read_text())
-    assert case["steps"] == 1 and len(case["u0"]) <= 3
+    assert case["steps"] == 1
+    assert len(case["u0"]) <= 3
     assert all(float(f"{x:.0e}") == x for x in [*case["u0"], *case["v0"], case["k"]])
     assert_all_replay(scheme, found, "out")
 
@@ -125,7 +129,8 @@ def test_a_failure_of_long_steps_only_comes_with_the_least_one():
 
 def test_the_true_energy_can_rise_with_us():
     found = verify("us", v_degree=2, **LINE, out="out")
-    assert verdicts(found.checks)["true_energy_decrease", "observed"] == "fail" and found.ok
+    assert verdicts(found.checks)["true_energy_decrease", "observed"] == "fail"
+    assert found.ok
     assert_all_replay("us", found, "out")
 
 
@@ -135,20 +140,23 @@ def test_the_true_energy_can_rise_with_us():
 )
 def test_it_also_rises_where_sigma_has_free_values(scheme, u0, v0, rise):
     run = simulate(scheme, u0=u0, v0=v0, v_degree=2, box=4, cells=4, k=1e-5, steps=3)
-    assert run.ok and run.history["energy"].pct_change().max() == pytest.approx(rise, rel=0.1)
+    assert run.ok
+    assert run.history["energy"].pct_change().max() == pytest.approx(rise, rel=0.1)
 
 
 def test_the_mesh_condition_of_uv_sg_is_needed():
     found = verify("uv-sg", trials=100, out="out")  # as in the README
     signs = verdicts(found.checks[found.checks["check"] == "positivity_u"])
-    assert found.ok and list(signs.values()) == ["pass", "fail"]
+    assert found.ok
+    assert list(signs.values()) == ["pass", "fail"]
     history = simulate("uv-sg", "out/counterexamples/positivity_u.toml").history
     assert history["min_u"][1] == pytest.approx(-1.5e-4, rel=0.01)
 
 
 def test_several_ranks_are_refused(python):
     status, _, err = python("-m", "chemorepel", "verify", "uv", ranks=2)
-    assert status == 2 and "run it without mpiexec" in err
+    assert status == 2
+    assert "run it without mpiexec" in err
 
 
 def test_forms_that_hold_a_value_of_k_get_a_new_set_up_for_each_trial():
@@ -172,7 +180,8 @@ def test_too_many_unsolved_trials_decide_nothing(monkeypatch):
         lambda self, at, *more, **named: None if at.t else attempt(self, at, *more, **named),
     )
     found = verify("uv", **LINE | {"trials": 20})
-    assert not found.ok and not broken(found.checks).any()
+    assert not found.ok
+    assert not broken(found.checks).any()
     assert set(found.checks[found.checks["kind"] == "proved"]["verdict"]) == {"inconclusive"}
     assert found.checks["value"].iloc[-1] == (found.trials["steps"] == 1).sum()
 
@@ -183,8 +192,11 @@ def test_the_command_writes_the_same_report_for_the_same_seed(command, write):
     stale = write("a/counterexamples/mass.toml", "# Found by chemorepel verify.\n")
     own = write("a/counterexamples/mine.toml", "k = 1")
     status, out, _ = command(*words, "--out", "a")
-    assert status == 0 and "which is no proof" in out and "no counterexample in 20 trials" in out
-    assert own.exists() and not stale.exists()
+    assert status == 0
+    assert "which is no proof" in out
+    assert "no counterexample in 20 trials" in out
+    assert own.exists()
+    assert not stale.exists()
     assert command(*words, "--out", "b")[0] == command(*words, "--seed", 1, "--out", "c")[0] == 0
     a, b, c = (Path(name, "report.md").read_text() for name in "abc")
     assert a == b != c
