@@ -13,7 +13,7 @@ import numpy as np
 
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.laws.round_off import FLUX, INTEGRAL, NODAL, NOUGHT, SAFETY, NodalError
-from chemorepel.laws.samples import SampledStep
+from chemorepel.laws.samples import Sample, SampledStep
 from chemorepel.laws.terms import LawTerms
 from chemorepel.laws.trials import LawTrials
 from chemorepel.models.linearised import Linearised
@@ -57,7 +57,10 @@ def _leaks(d: Discretisation, terms: Linearised, step: SampledStep) -> Iterator[
 def of_law(law: LawTerms, step: SampledStep, errors: Errors) -> float:
     """The noise that is known without trials."""
     k, last = step.step.k, step.stages[-1]
-    noise = _of_parts(law, step, errors) * law.gain / k
+    noise = _of_parts(law, step.stages, errors)
+    if law.of_stages:  # Q′(y)δy also has the error times the old values, which may be far larger
+        noise = max(noise, _of_parts(law, [step.start], errors))
+    noise *= law.gain / k
     if law.quantity.rest and law.of_stages:
         noise += _of_powers(law, step, errors)
     elif law.quantity.rest:
@@ -85,7 +88,7 @@ def of_kernels(law: LawTerms, step: SampledStep, errors: Errors, trials: LawTria
 def of_quantity(law: LawTerms, step: SampledStep, errors: Errors) -> float:
     """That of the quantity of a `StageLaw` itself."""
     quantity, ranks = law.quantity, law.ranks
-    noise = _of_parts(law, step, errors)
+    noise = _of_parts(law, step.stages, errors)
     noise += sum(square.rounding(x) for square in quantity.squares for x in (step.start, step.end))
     for sample in step.stages:
         noise += sum(
@@ -102,11 +105,11 @@ def accumulated(carried: float, own: float, allowed: float) -> float:
     return max(carried, own + allowed) + own / SAFETY
 
 
-def _of_parts(law: LawTerms, step: SampledStep, errors: Errors) -> float:
+def _of_parts(law: LawTerms, samples: list[Sample], errors: Errors) -> float:
     return sum(
-        part.noise(stage, errors[part.name], part.name not in law.fixed_means)
+        part.noise(sample, errors[part.name], part.name not in law.fixed_means)
         for part in law.quantity.parts
-        for stage in step.stages
+        for sample in samples
     )
 
 

@@ -77,6 +77,11 @@ def test_the_rounding_of_a_steps_end_is_no_defect(scheme, integrator):
         assert run.history["signal_law_defect"].max() < 3e-9
 
 
+def test_the_rounding_of_a_field_that_has_just_come_to_rest_is_no_defect():
+    """In step 5 the variation of v falls by four digits, to its last bit."""
+    assert soak.outcome(soak.draw(253))[:2] == ("finished", [])
+
+
 def test_a_bound_that_round_off_hides_is_inconclusive():
     run = simulate("uv", box=1000, cells=50, u0="1e-3*(1+cos(pi*x/1e3))", v0=1, steps=5)
     assert run.ok
