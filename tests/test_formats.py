@@ -18,11 +18,9 @@ def test_a_run_of_format_1_opens_whole(stored):
     run = load_run(stored / "run")
     assert run.ok
     assert run.info["parameters"]["eps"] == 1e-5
-    assert (run.history.shape, run.checks.shape, run.snapshots["u"].shape) == (
-        (6, 23),
-        (10, 7),
-        (2, 45),
-    )
+    assert run.history.shape == (6, 23)
+    assert run.checks.shape == (10, 7)
+    assert run.snapshots["u"].shape == (2, 45)
 
 
 def test_a_case_of_format_1_still_gives_that_run(stored):

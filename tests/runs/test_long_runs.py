@@ -46,7 +46,8 @@ def stop_at(step):
 )
 def test_a_run_that_was_stopped_goes_on(scheme, options):
     first = simulate(scheme, **options, out="a", callback=stop_at(5))
-    assert (first.status, first.ok, len(first.history)) == ("stopped", True, 6)
+    assert (first.status, first.ok) == ("stopped", True)
+    assert len(first.history) == 6
     seen = []
     resumed = simulate(
         scheme, **options, out="a", resume=True, callback=lambda row, _: seen.append(row["step"])

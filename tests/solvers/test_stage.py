@@ -90,7 +90,8 @@ def test_a_step_that_did_not_converge_is_not_accepted(monkeypatch):
     monkeypatch.setattr(newton, "_MAX_STAGE_ITERATIONS", 0)
     with pytest.warns(UserWarning, match="did not converge at step 1"):
         run = simulate("uv", cells=8, steps=3)
-    assert (run.status, run.ok, len(run.history)) == ("unsolved", False, 1)
+    assert (run.status, run.ok) == ("unsolved", False)
+    assert len(run.history) == 1
     assert run.fields["u"].dat.data_ro.min() == run.history["min_u"].iloc[0]
     assert set(run.checks["verdict"]) == {"inconclusive", "fail"}
 
