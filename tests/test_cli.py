@@ -82,8 +82,11 @@ def test_an_unsolved_step_ends_with_status_1_and_keeps_the_history(command):
         *"run --scheme us-eps --solver picard --tol 1e-4 --eps 1e-5 --out a".split()
     )
     run = chemorepel.load_run("a")
-    assert (status, run.status, len(run.history)) == (1, "unsolved", 42)  # as in FreeFem++
-    assert "did not converge at step 42" in out
+    stalled_step = 42  # a separate FreeFem++ script stops there too (docs/departures.md)
+    assert status == 1
+    assert run.status == "unsolved"
+    assert len(run.history) == stalled_step  # the steps before it, from step 0
+    assert f"did not converge at step {stalled_step}" in out
 
 
 @pytest.mark.parametrize("name", ["runs/a/history.csv", "/cache/kernel.so", None])

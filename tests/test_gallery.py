@@ -24,6 +24,17 @@ SCHEMES = {
 }
 LINE = {"box": 1, "u0": "4 + 3*cos(pi*x)", "v0": "2 + 2*cos(pi*x)", "cells": 12, "steps": 6}
 EXACT = {"exact_u": "2 + exp(-t)*cos(pi*x)", "exact_v": "2 + cos(2*t)*cos(pi*x)/2", "box": 1}
+# The mass, min u, max u and max v after ten steps, by separate programs in plain Firedrake.
+# The mass is that of the interpolant of u₀: 4 + h² with h = 1/8, or 4 on the crossed mesh.
+LAST_ROWS = [
+    ("midpoint", {}, [4.015625, 2.987784848, 5.125995317, 3.535354465]),
+    ("bdf2", {}, [4.015625, 2.986225548, 5.160419949, 3.533809924]),
+    ("penalty", {}, [4.015625, 3.178455599, 4.968704422, 3.497780762]),
+    ("upwind", {"diagonal": "crossed"}, [4, 1.252990083, 9.375717095, 2.765403767]),
+    ("upwind", {"diagonal": "crossed", "tau": 0}, [4, 3.096891805, 5.064469708, 4.050164013]),
+    ("log-density", {}, [4.015625, 1.239668455, 9.86601367, 2.797331354]),
+    ("quadratised", {}, [4.015625, 0.8471934016, 9.843416755, 2.798096302]),
+]
 each_scheme = pytest.mark.parametrize("name", SCHEMES)
 
 
@@ -43,18 +54,7 @@ def assert_laws_hold(name, run):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "options", "expected"),
-    [
-        ("midpoint", {}, [4.015625, 2.987784848, 5.125995317, 3.535354465]),
-        ("bdf2", {}, [4.015625, 2.986225548, 5.160419949, 3.533809924]),
-        ("penalty", {}, [4.015625, 3.178455599, 4.968704422, 3.497780762]),
-        ("upwind", {"diagonal": "crossed"}, [4, 1.252990083, 9.375717095, 2.765403767]),
-        ("upwind", {"diagonal": "crossed", "tau": 0}, [4, 3.096891805, 5.064469708, 4.050164013]),
-        ("log-density", {}, [4.015625, 1.239668455, 9.86601367, 2.797331354]),
-        ("quadratised", {}, [4.015625, 0.8471934016, 9.843416755, 2.798096302]),
-    ],
-)
+@pytest.mark.parametrize(("name", "options", "expected"), LAST_ROWS)
 def test_values_of_a_separate_program(name, options, expected):
     data = {"u0": "4+3*cos(pi*x)*cos(pi*y)", "v0": "2+cos(pi*x)", "init": "nodal"}
     model = SCHEMES[name][0]

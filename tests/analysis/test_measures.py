@@ -8,13 +8,17 @@ from chemorepel.analysis import decay, fields, orders
 from chemorepel.models.family import Family
 
 H = 0.5 ** np.arange(5)
+# The worked example of Celik et al., J. Fluids Eng. 130 (2008) 078001, Table 1, first column.
+EXAMPLE_ORDER = 1.53
+EXAMPLE_LIMIT = 6.1685
+EXAMPLE_GCI = 0.0217  # there 2.2%; the further digit is from 1.25 |limit − finest| / finest
 
 
 def test_the_published_example_of_the_grid_convergence_index():
     result = orders.richardson(np.array([18000, 8000, 4500]) ** -0.5, [6.063, 5.972, 5.863])
-    assert result.order == pytest.approx(1.53, abs=0.005)
-    assert result.limit == pytest.approx(6.1685, abs=5e-5)
-    assert result.gci == pytest.approx(0.0217, abs=5e-5)
+    assert result.order == pytest.approx(EXAMPLE_ORDER, abs=0.005)
+    assert result.limit == pytest.approx(EXAMPLE_LIMIT, abs=5e-5)
+    assert result.gci == pytest.approx(EXAMPLE_GCI, abs=5e-5)
 
 
 @pytest.mark.parametrize(
@@ -110,7 +114,8 @@ def test_distance_is_an_l2_norm_on_nested_meshes_only():
             "u": [slope * x],
         }
 
-    assert fields.distance(line(2, 1), line(4, 2), "u") == pytest.approx(3**-0.5)
+    norm_of_x = 3**-0.5  # the two differ by x, and ∫x² = 1/3 on (0, 1)
+    assert fields.distance(line(2, 1), line(4, 2), "u") == pytest.approx(norm_of_x)
     assert np.isnan(fields.distance(line(2, 1), line(3, 2), "u"))
 
 

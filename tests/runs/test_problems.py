@@ -45,8 +45,10 @@ def test_the_initial_projections():
         for init in ("lumped", "l2", "nodal")
     }
     assert first["lumped"]["mass"] == pytest.approx(first["l2"]["mass"], rel=1e-13)
-    assert first["l2"]["min_u"] == pytest.approx(-0.09, abs=0.005)
-    assert first["nodal"]["min_u"] == pytest.approx(1e-4)
+    undershoot = -0.09  # of the L² projection on the case's mesh; held as a regression value
+    least_u0 = 1e-4  # the case has u₀(1, 1) = 10.0001 − 10, at a vertex
+    assert first["l2"]["min_u"] == pytest.approx(undershoot, abs=0.005)
+    assert first["nodal"]["min_u"] == pytest.approx(least_u0)
     assert kinds(simulate("uv-sg", steps=1, init="l2"))["positivity_u"] == "observed"
 
 
@@ -76,7 +78,8 @@ def test_sigma_warns_of_a_corner(root):
     with pytest.warns(UserWarning, match="re-entrant corner"):
         run = simulate("us", **SHORT, mesh=root / "studies/inputs/l-shape.msh", refine=1)
     assert run.ok
-    assert run.info["facts"]["volume"] == pytest.approx(3)
+    area = 3  # the L is three unit squares
+    assert run.info["facts"]["volume"] == pytest.approx(area)
     assert len(run.snapshots["cells"]) == 24
     with pytest.raises(InputError, match="∂v/∂n = 0"):
         simulate("us", exact_u="2 + t", exact_v="1 + x", cells=4, steps=1)
@@ -107,7 +110,8 @@ def test_a_broken_scheme_fails_its_proved_check(command, write, root, old, new, 
     path = write("broken.py", (root / "docs/imex.py").read_text().replace(old, new))
     status = command(*f"run --scheme {path} --case decay-2 --cells 8 --steps 5 --out a".split())[0]
     failed = chemorepel.load_run("a").checks.query("kind == 'proved' and verdict == 'fail'")
-    assert (status, list(failed["check"])) == (1, [check])
+    assert status == 1
+    assert list(failed["check"]) == [check]
 
 
 @pytest.mark.parametrize(
@@ -129,7 +133,8 @@ def test_ctrl_c_keeps_the_history(command, monkeypatch):
     monkeypatch.setattr(Diagnostics, "row", interrupt)
     assert command(*"run --scheme uv --cells 4 --out a".split())[0] == 130
     run = chemorepel.load_run("a")
-    assert (run.status, len(run.history)) == ("interrupted", 3)
+    assert run.status == "interrupted"
+    assert len(run.history) == 3
 
 
 @pytest.mark.slow

@@ -16,19 +16,20 @@ from chemorepel.schemes import BUILT_IN
 LINE = {"box": 1, "u0": "3*max(0, 2*x - 1)", "v0": "4 + 4*cos(pi*x)", "cells": 12, "k": 1e-3}
 OTHER = {"chi": 2.0, "d_u": 0.5, "d_v": 1.7, "alpha": 0.6, "beta": 1.3}
 PAIRS = [*((name, 2) for name in BUILT_IN), ("uv-sg", 1), ("uv-sg", 1.5)]
+# For each power: min u, max u and max v after ten steps, by a separate program without Firedrake.
+LAST_ROWS = [
+    (1, [2.722217721e-4, 110.4064747, 29.94764777]),
+    (1.5, [2.760315104e-4, 71.90758993, 29.95996040]),
+]
+# The PDE's u(0, 0) at the end of `keller-segel`, t = 1e-5, by a separate spectral program.
+KELLER_SEGEL_PEAK = 2686.910
 
 
 def table(run):
     return run.checks.set_index("check")
 
 
-@pytest.mark.parametrize(
-    ("power", "expected"),
-    [
-        (1, [2.722217721e-4, 110.4064747, 29.94764777]),
-        (1.5, [2.760315104e-4, 71.90758993, 29.95996040]),
-    ],
-)
+@pytest.mark.parametrize(("power", "expected"), LAST_ROWS)
 def test_values_computed_without_firedrake(power, expected):
     run = simulate("uv-sg", "decay-1", cells=12, steps=10, chi=2, d_u=0.5, power=power)
     last = run.history[["min_u", "max_u", "max_v"]].iloc[-1]
@@ -118,7 +119,7 @@ def test_keller_segel_warns_only_once_its_peak_is_unresolved(recwarn):
     assert run.ok
     assert not run.info["warning"]
     assert not recwarn
-    assert run.history["max_u"].iloc[-1] == pytest.approx(2686.910, rel=0.15)
+    assert run.history["max_u"].iloc[-1] == pytest.approx(KELLER_SEGEL_PEAK, rel=0.15)
     with pytest.warns(UserWarning, match="not resolved"):
         run = simulate("uv-sg", "keller-segel", cells=32, k=1e-6, t_end=1e-4)
     assert run.ok

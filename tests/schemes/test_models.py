@@ -18,23 +18,23 @@ MODELS = {
     "consumption": {"reaction": "-u*v", "chi": -2},
     "nonlinear elliptic": {"tau": 0, "reaction": "u - v^3"},
 }
+# The mass, min u, max u and max v of `uv` after ten steps, by a separate program in plain
+# Firedrake. Without growth the mass is that of the interpolant of u₀: 4 + h² with h = 1/8.
+LAST_ROWS = [
+    ({"tau": 0}, [4.015625, 3.963794373, 4.061253677, 16.14352358]),
+    (
+        {"chi": -2, "power": 1, "alpha": 0, "growth": "u*(1-u)"},
+        [3.004039956, 1.171855293, 6.059166509, 2.880421683],
+    ),
+    ({"chi": -2, "reaction": "-u*v"}, [4.015625, 2.159090264, 5.955294359, 1.486575286]),
+]
 
 
 def outcomes(run):
     return {row.check: f"{row.kind} {row.verdict}" for row in run.checks.itertuples()}
 
 
-@pytest.mark.parametrize(
-    ("model", "expected"),
-    [
-        ({"tau": 0}, [4.015625, 3.963794373, 4.061253677, 16.14352358]),
-        (
-            {"chi": -2, "power": 1, "alpha": 0, "growth": "u*(1-u)"},
-            [3.004039956, 1.171855293, 6.059166509, 2.880421683],
-        ),
-        ({"chi": -2, "reaction": "-u*v"}, [4.015625, 2.159090264, 5.955294359, 1.486575286]),
-    ],
-)
+@pytest.mark.parametrize(("model", "expected"), LAST_ROWS)
 def test_values_of_a_separate_program(model, expected):
     data = {"u0": "4+3*cos(pi*x)*cos(pi*y)", "v0": "2+cos(pi*x)", "init": "nodal"}
     run = simulate("uv", **data, **model, box=[1, 1], cells=8, k=0.01, steps=10)
@@ -149,6 +149,7 @@ def test_a_scheme_for_another_equation_is_warned_of(recwarn):
     right = simulate(Logistic, **EXACT, growth="u*(1-u)", cells=32, k=0.05, steps=3, init="l2")
     assert not recwarn
     assert right.history["error_u_l2"].iloc[-1] < 1e-3
+    # The check tries the constant u = 0.7, where u(1 − u) = 0.21 and u(2 − u) = 0.91.
     with pytest.warns(
         UserWarning, match=r"not the model's: .* ∂t u is 0.21, where f is 0, and its"
     ):

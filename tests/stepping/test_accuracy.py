@@ -12,6 +12,7 @@ ORDERS = {"euler": 1, "sdirk2": 2, "sdirk3": 3}
 # The constant state is unstable: cos(πx) grows at the rate 2.7, and cos(3πx) decays.
 ATTRACTION = {"box": 1, "cells": 16, "v0": 1, "chi": -5, "d_u": 0.1, "power": 1, "k": 1e-3}
 LINE = {"box": 1, "cells": 8, "k": 1e-3}
+SIGNAL_RATE = 2  # 2α with α = 1: the mean of v̂ decays like exp(−αt), and `dist_v` is a square
 
 
 def distance(run, true):
@@ -65,7 +66,8 @@ def test_a_small_mode_grows_into_a_peak(integrator):
     run = simulate("uv-sg", **options, time_tol=1e-3, integrator=integrator)
     u, x = run.snapshots["u"][-1], run.snapshots["points"][:, 0]
     assert run.ok
-    assert u.max() == pytest.approx(23.05, rel=2e-3)
+    recorded_peak = 23.05  # a regression value of this package
+    assert u.max() == pytest.approx(recorded_peak, rel=2e-3)
     assert x[u.argmax()] == 0
 
 
@@ -103,14 +105,14 @@ def test_decay_rates_are_those_of_the_linearised_model(integrator, error):
     mu = 6 * 8**2 * (1 - np.cos(np.pi / 8)) / (2 + np.cos(np.pi / 8))  # of cos(πx) in P1
     slowest = Family(chi=0.1, d_u=0.3).exponents(mu, 1)[0].real
     assert fitted_rate(history, "dist_u_gradv") == pytest.approx(-2 * slowest, rel=error)
-    assert fitted_rate(history, "dist_v") == pytest.approx(2, rel=error)
+    assert fitted_rate(history, "dist_v") == pytest.approx(SIGNAL_RATE, rel=error)
 
 
 @pytest.mark.parametrize("integrator", ["sdirk2", "sdirk3"])
 def test_a_decay_to_round_off_keeps_its_rate_in_few_steps(integrator):
     options = LINE | {"u0": "1 + 0.5*cos(pi*x)", "v0": 2, "chi": 0.1, "d_u": 0.3, "t_end": 40}
     history = simulate("uv", **options, time_tol=1e-3, integrator=integrator).history
-    assert fitted_rate(history, "dist_v") == pytest.approx(2, rel=5e-3)
+    assert fitted_rate(history, "dist_v") == pytest.approx(SIGNAL_RATE, rel=5e-3)
     assert len(history) < 800
 
 

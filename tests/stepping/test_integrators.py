@@ -7,19 +7,18 @@ from chemorepel.stepping import tableaux
 
 LINE = {"box": 1, "u0": "1.5 + cos(pi*x)", "v0": "3 - 2*cos(pi*x)", "cells": 8}
 LAST = ["min_u", "max_u", "max_v", "energy"]
+# Those columns after five steps of `positivity`, by a separate program without Firedrake.
+LAST_ROWS = [
+    ("sdirk2", [-2.891645833, 11.10328548, 99.35681377, 7257.219499]),
+    ("sdirk3", [-2.878381991, 11.10914225, 99.35703930, 7257.234170]),
+]
 
 
 def kinds(run):
     return run.checks.set_index("check")["kind"]
 
 
-@pytest.mark.parametrize(
-    ("integrator", "expected"),
-    [
-        ("sdirk2", [-2.891645833, 11.10328548, 99.35681377, 7257.219499]),
-        ("sdirk3", [-2.878381991, 11.10914225, 99.35703930, 7257.234170]),
-    ],
-)
+@pytest.mark.parametrize(("integrator", "expected"), LAST_ROWS)
 def test_values_computed_without_firedrake(integrator, expected):
     run = simulate("uv", cells=12, k=1e-4, steps=5, integrator=integrator)
     assert list(run.history[LAST].iloc[-1]) == pytest.approx(expected, rel=1e-8)

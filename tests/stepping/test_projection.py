@@ -10,11 +10,15 @@ from chemorepel.solvers import assembly
 from chemorepel.solvers.linear import Operator
 from chemorepel.stepping.projection import Projection
 
+# min u, max u, max v and the energy after 40 projected steps of `oscillations` on 20 cells,
+# by a separate program without Firedrake.
+LAST_ROW = [0, 260.2538146, 335.1002534, 534674.7242]
+
 
 def test_values_computed_without_firedrake():
     run = simulate("uv", "oscillations", cells=20, steps=40, limiter="project")
     last = run.history[["min_u", "max_u", "max_v", "energy"]].iloc[-1]
-    assert list(last) == pytest.approx([0, 260.2538146, 335.1002534, 534674.7242], rel=1e-8, abs=0)
+    assert list(last) == pytest.approx(LAST_ROW, rel=1e-8, abs=0)
     assert run.ok
     assert run.info["parameters"]["variant"] == "uv + project"
 

@@ -11,6 +11,7 @@ LINE = {"box": 1, "cells": 4, "v0": 1, "chi": 0}
 LOGISTIC = LINE | {"growth": "u*(1-u)"}
 POLE = {"box": 5, "cells": 100, "u0": "0.1+5*exp(-x^2)", "v0": 100, "d_u": 0.003, "d_v": 0.036}
 POLE |= {"chi": -2e-4, "reaction": "-8*u*v/(0.5+v)", "k": 0.05, "t_end": 10}
+POLE_PEAK = 4.60  # max u at the end of that problem, by finite volumes
 
 
 def positive_root(old, k):
@@ -44,7 +45,7 @@ def test_a_root_of_the_right_sign_can_be_wrong_too(u0, bracket):
 def test_no_step_jumps_a_pole():
     history = simulate("uv-sg", **POLE).history
     assert history["min_v"].min() >= 0
-    assert history["max_u"].iloc[-1] == pytest.approx(4.60, abs=0.005)  # by finite volumes
+    assert history["max_u"].iloc[-1] == pytest.approx(POLE_PEAK, abs=0.005)
 
 
 def test_stages_whose_end_lies_beyond_a_pole_are_warned_of():

@@ -18,6 +18,10 @@ from chemorepel.study import catalogue, engine, plan, pool, results, tasks
 from chemorepel.study.kinds import KINDS, accuracy, assess
 
 pytestmark = pytest.mark.slow
+# The steps that refute Theorem 4.7 as printed (docs/departures.md), by a separate program without
+# Firedrake: ½‖u‖² + ¼‖σ‖² before and after, and for two cells the same with the lumped norm of u.
+TWO_CELLS_ENERGIES = [5650, 5717.647, 6325, 6270.184]
+FOUR_CELLS_ENERGIES = [50233.604, 50249.498]
 
 
 @pytest.fixture(scope="module")
@@ -190,9 +194,8 @@ def test_the_true_energy_is_proved_to_fall_only_where_the_law_has_it(quick):
 def test_theorem_4_7_is_false_as_printed_and_true_with_the_lumped_norm(quick):
     study = quick("energy")
     steps = study.tables["single_steps"].set_index("part").filter(regex="_before|_after")
-    # The values are those of a program without Firedrake.
-    assert list(steps.loc["two-cells"]) == pytest.approx([5650, 5717.647, 6325, 6270.184], abs=5e-4)
-    assert list(steps.loc["four-cells"])[:2] == pytest.approx([50233.604, 50249.498], abs=5e-4)
+    assert list(steps.loc["two-cells"]) == pytest.approx(TWO_CELLS_ENERGIES, abs=5e-4)
+    assert list(steps.loc["four-cells"])[:2] == pytest.approx(FOUR_CELLS_ENERGIES, abs=5e-4)
     assert (steps["lumped_after"] < steps["lumped_before"]).all()
     claim = claims_on(study).loc["Theorem 4.7"]
     assert claim["verdict"] == "false as printed"
@@ -237,7 +240,8 @@ def test_a_step_in_which_the_printed_energy_falls_refutes_nothing(quick, write):
         cells = 2"""
     study = quick(write("falling.toml", content))
     assert study.checks.set_index("check")["verdict"]["printed_energy_decrease[us-eps]"] == "pass"
-    assert study.tables["single_steps"]["printed_before"][0] == pytest.approx(13 / 3)
+    initial_energy = 13 / 3  # ½∫(1 + x)² on (0, 2), since σ⁰ = 0
+    assert study.tables["single_steps"]["printed_before"][0] == pytest.approx(initial_energy)
     assert "Theorem 4.7" not in " ".join(study.findings)
 
 

@@ -13,6 +13,12 @@ from chemorepel.runtime.backend import fd
 from chemorepel.truth import cosines, reference, spectral
 
 SMOOTH = {"u0": "2 + cos(pi*x)", "v0": "3 + cos(pi*x)*cos(pi*y)", "k": 0.01, "steps": 2}
+# Values of the PDE's solution, by a separate spectral program. Its energies agree to ten digits
+# between resolutions, and its peak agrees to four with a radial finite volume program.
+WELL_ENERGY = 4309.368130  # E of `positivity` at t = 3e-3
+BOARD_ENERGY = 549015.2723  # E of `oscillations` at t = 2.4e-4
+BOARD_CORNER = 187.8595  # its u(0, 0) at that time
+KELLER_SEGEL_PEAK = 2686.910  # u(0, 0) of `keller-segel` at t = 1e-5
 
 
 def problem(case, t, **options):
@@ -27,14 +33,15 @@ def energy(of, state):
 
 def test_the_true_values_of_a_separate_program():
     well = problem("positivity", 3e-3)
-    assert energy(well, well.solve([72, 72], 2e-5)[0]) == pytest.approx(4309.368130, rel=1e-8)
+    assert energy(well, well.solve([72, 72], 2e-5)[0]) == pytest.approx(WELL_ENERGY, rel=1e-8)
     board = problem("oscillations", 2.4e-4, box=[0.5, 0.5])  # a sixteenth, by symmetry
     state = board.solve([100, 100], 2e-5)[0]
-    assert 16 * energy(board, state) == pytest.approx(549015.2723, rel=1e-8)
-    assert cosines.on_grid(state[0], [0.5, 0.5], [1, 1])[0, 0] == pytest.approx(187.8595, rel=1e-5)
+    assert 16 * energy(board, state) == pytest.approx(BOARD_ENERGY, rel=1e-8)
+    corner = cosines.on_grid(state[0], [0.5, 0.5], [1, 1])[0, 0]
+    assert corner == pytest.approx(BOARD_CORNER, rel=1e-5)
     peak = problem("keller-segel", 1e-5)
     u = peak.solve([96, 96], 2e-5)[0][0]
-    assert cosines.on_grid(u, [1, 1], [2, 2])[1, 1] == pytest.approx(2686.910, rel=1e-6)
+    assert cosines.on_grid(u, [1, 1], [2, 2])[1, 1] == pytest.approx(KELLER_SEGEL_PEAK, rel=1e-6)
 
 
 @pytest.mark.parametrize("box", [[2], [2, 1], [2, 1, 1]])
@@ -44,6 +51,7 @@ def test_a_small_mode_follows_linear_theory(box):
     data = {"u0": f"4 + 1e-6*{mode}", "v0": 2.8, "box": box, "origin": [1] * len(box), "cells": 2}
     state = problem("energy", 0.1, **data, **model).solve([8] * len(box), 1e-6)[0]
     mu = sum((math.pi / side) ** 2 for side in box)
+    # The linearisation about u = m₀ = 4: [[−d_u μ, −χm₀μ], [βp m₀ᵖ⁻¹, −d_v μ − α]].
     rates, modes = np.linalg.eig([[-0.5 * mu, -8 * mu], [2.1, -3 * mu - 2]])
     expected = (modes * np.exp(0.1 * rates) @ np.linalg.inv(modes))[:, 0].real
     assert state[:, *[1] * len(box)] * 2 ** len(box) * 1e6 == pytest.approx(expected, rel=1e-5)
@@ -118,7 +126,8 @@ def test_a_long_box_keeps_the_modes_of_its_data():
         for n in (1, 20)
     )
     assert twenty == pytest.approx(math.sqrt(20) * one, rel=1e-3)
-    assert twenty == pytest.approx(0.27, abs=0.01)
+    recorded_error = 0.27  # a regression value of this package
+    assert twenty == pytest.approx(recorded_error, abs=0.01)
 
 
 @pytest.mark.parametrize("waves", [48, 1000])

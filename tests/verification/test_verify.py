@@ -17,6 +17,9 @@ from chemorepel.stepping.stepper import Stepper
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:on constant fields")]
 LINE = {"dimension": 1, "trials": 40}
 TERMS = ["δu", "diffusion of u", "drift", "δv", "diffusion of v", "decay", "production"]
+# Regression values of this package. docs/studies.md quotes the rises, and the README the minimum.
+US_EPS_RISE, US_RISE = 1.5e-5, 3e-6  # the largest relative rise of the true energy in a step
+OBTUSE_MIN_U = -1.5e-4  # after one step of `uv-sg` on two obtuse triangles
 
 
 def verdicts(checks):
@@ -136,7 +139,10 @@ def test_the_true_energy_can_rise_with_us():
 
 @pytest.mark.parametrize(
     ("scheme", "u0", "v0", "rise"),
-    [("us-eps", "300*(1+cos(pi*x/4))", "30*(1+cos(pi*x/4))", 1.5e-5), ("us", "75*x", "10*x", 3e-6)],
+    [
+        ("us-eps", "300*(1+cos(pi*x/4))", "30*(1+cos(pi*x/4))", US_EPS_RISE),
+        ("us", "75*x", "10*x", US_RISE),
+    ],
 )
 def test_it_also_rises_where_sigma_has_free_values(scheme, u0, v0, rise):
     run = simulate(scheme, u0=u0, v0=v0, v_degree=2, box=4, cells=4, k=1e-5, steps=3)
@@ -150,7 +156,7 @@ def test_the_mesh_condition_of_uv_sg_is_needed():
     assert found.ok
     assert list(signs.values()) == ["pass", "fail"]
     history = simulate("uv-sg", "out/counterexamples/positivity_u.toml").history
-    assert history["min_u"][1] == pytest.approx(-1.5e-4, rel=0.01)
+    assert history["min_u"][1] == pytest.approx(OBTUSE_MIN_U, rel=0.01)
 
 
 def test_several_ranks_are_refused(python):
