@@ -74,8 +74,10 @@ def test_long_steps_take_the_root_that_continuation_reaches():
 
     one_step = Steps("euler", (2.0,))
     logistic = certified(replace(STILL, u0="1e-3", growth="u*(1-u)"), one_step)
+    # u − u₀ = k u(1 − u), with k = 2 and u₀ = 1e-3.
     assert logistic.u(0.5) == pytest.approx(positive_root(2, -1, -1e-3))
     consumed = certified(replace(STILL, reaction="-4*u*v/(0.01+v)", pole=-0.01), one_step)
+    # (v − 1)(0.01 + v) = −4kuv, with k = 2 and u = 1.
     assert consumed.v(0.5) == pytest.approx(positive_root(1, 7.01, -0.01))
 
 
@@ -141,7 +143,9 @@ def test_a_crash_is_wrong_and_a_refusal_and_an_endless_run_are_not(monkeypatch):
 
 
 def test_each_family_meets_each_set_of_options():
-    assert len({(p.family, p.controls) for p in map(draw, range(100, 196))}) == 64
+    families, option_sets = 8, 2**3  # with or without space_tol, time_tol and the reference
+    pairs = {(p.family, p.controls) for p in map(draw, range(100, 196))}
+    assert len(pairs) == families * option_sets
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -146,7 +146,8 @@ def test_the_command_states_its_rounds_and_saves_a_mesh_that_repeats_the_run(com
     words = ["run", "--scheme", "uv", "--case", "energy", "--steps", 2, "--out", "a"]
     status, out, _ = command(*words, "--cells", 4, "--space-tol", 0.1)
     assert status == 0
-    assert "Unknowns in each round: 106;" in out
+    unknowns = 5**2 + 9**2  # the nodes of P1 and of P2 on 4 × 4 squares
+    assert f"Unknowns in each round: {unknowns};" in out
     assert "error in time" in out
     energy = load_run("a").history["energy"]
     assert "overwrite" in command(*words, "--mesh", "a/refined.msh", "--space-tol", 0.1)[2]

@@ -68,7 +68,8 @@ def test_a_repeated_rule_keeps_its_degree(dimension):
     rule = FIAT.create_quadrature(FIAT.ufc_simplex(dimension), 4)
     points, weights = moments.repeated_rule(rule.get_points(), rule.get_weights(), 3)
     assert len(weights) == 3**dimension * len(rule.get_weights())
-    assert weights @ points[:, -1] ** 4 == pytest.approx(24 / math.factorial(4 + dimension))
+    integral = math.factorial(4) / math.factorial(4 + dimension)  # of x⁴ on the unit simplex
+    assert weights @ points[:, -1] ** 4 == pytest.approx(integral)
 
 
 @pytest.mark.parametrize("refine", [0, 2])
@@ -80,7 +81,8 @@ def test_values_at_the_vertices_of_a_file(write, refine):
     x, y = hat.snapshots["points"].T
     pyramid = 3 * np.min([x / 0.2, y / 0.6, (2 - x) / 1.8, (2 - y) / 1.4], axis=0)
     assert hat.snapshots["u"][0] == pytest.approx(pyramid, abs=1e-12)
-    assert hat.history["mass"][0] == pytest.approx(4)
+    volume = 2 * 2 * 3 / 3  # of the pyramid: a third of its base times its height
+    assert hat.history["mass"][0] == pytest.approx(volume)
     assert hat.history["min_u"][0] >= 0
 
 
@@ -125,7 +127,8 @@ def test_a_study_of_arrays_is_run_and_shown(write):
     keys = "box = 1\ncells = 4\nsteps = 1\nu0 = [[1, 2, 0], [1, 2, 4]]\nv0 = '1 + x'"
     study = run_study(write("a.toml", f"kind = 'positivity'\nschemes = 'uv-sg'\n{keys}"), jobs=1)
     assert study.ok
-    assert list(study.summary["m0"]) == pytest.approx([1.25, 2.25])
+    means = [(1 + 2 * 2 + 0) / 4, (1 + 2 * 2 + 4) / 4]  # of each u0, by the trapezoidal rule
+    assert list(study.summary["m0"]) == pytest.approx(means)
     assert "given as arrays are not drawn" in (study.folder / "report.md").read_text()
 
 

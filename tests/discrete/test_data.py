@@ -89,7 +89,8 @@ def test_the_moments_of_degree_16_are_exact():
     element = cellwise.function_space().finat_element.fiat_equivalent
     local = cellwise.dat.data_ro[cellwise.cell_node_map().values]
     at_centres = local @ element.tabulate(0, [(1 / 3, 1 / 3)])[0, 0]
-    assert np.sort(at_centres.ravel()) == pytest.approx(1 + np.array([1, 2**16]) / 3**16, rel=1e-12)
+    exact = 1 + np.array([1, 2**16]) / 3**16  # 1 + x⁹y⁷ at the centroids (⅓, ⅓) and (⅔, ⅔)
+    assert np.sort(at_centres.ravel()) == pytest.approx(exact, rel=1e-12)
 
 
 def test_a_function_that_loses_mass_on_the_way_from_another_mesh_says_so():
@@ -97,8 +98,9 @@ def test_a_function_that_loses_mass_on_the_way_from_another_mesh_says_so():
     peak = fd.Function(fd.FunctionSpace(fine, "CG", 1, variant="equispaced"))
     peak.dat.data[np.abs(fine.coordinates.dat.data_ro - 2 / 7).max(axis=1) < 1e-9] = 49
     with pytest.warns(UserWarning, match=r"u0 has the mass 4, but 3\.0625 once"):
-        run = simulate("uv-sg", u0=peak, cells=4, steps=1)  # 49/4 at one node, of weight 1/4
-    assert run.history["mass"][0] == pytest.approx(3.0625)
+        run = simulate("uv-sg", u0=peak, cells=4, steps=1)
+    coarse_mass = 49 / 4 * (1 / 4)  # 49/4 at one node, of weight 1/4
+    assert run.history["mass"][0] == pytest.approx(coarse_mass)
     assert "mass 4" in run.info["warning"]
     assert simulate("uv-sg", u0=peak, cells=14, steps=1).info["warning"] == ""
 

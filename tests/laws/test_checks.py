@@ -43,7 +43,8 @@ def test_a_broken_step_fails_that_check_alone(run, check, nan):
 
 def test_the_positivity_constant_of_constant_data_is_their_entropy():
     run = simulate("us-eps", u0=3, v0=1, cells=2, steps=1)
-    assert positivity_constant(run.history) == pytest.approx(2 * 4 * (3 * np.log(3) - 2))
+    area, entropy_density = 4, 3 * np.log(3) - 2  # F(3), where F(s) = s ln s − s + 1
+    assert positivity_constant(run.history) == pytest.approx(2 * area * entropy_density)
 
 
 @pytest.fixture(scope="module")

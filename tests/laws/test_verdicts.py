@@ -254,7 +254,8 @@ def test_an_equation_with_a_constant_block_is_not_taken_for_linear(imex):
     source = "conditional(v < 2, u**2, u**2 / 2) * q"
     path = imex(("u**2 * q", source), ("import dot", "import conditional, dot"))
     run = simulate(path, box=1, cells=2, u0=3, v0=1, k=1, steps=1)
-    assert run.history["max_v"][1] == pytest.approx(2.75)
+    root = (1 + 3**2 / 2) / 2  # of (v − v₀)/k + v = u²/2, the branch for v ≥ 2
+    assert run.history["max_v"][1] == pytest.approx(root)
 
 
 def test_an_energy_may_be_written_with_a_common_factor(imex):

@@ -76,7 +76,8 @@ def test_a_right_law_passes_and_a_wrong_scheme_or_law_fails_it(model):
 def test_the_quantity_of_a_law_is_in_the_history_and_falls():
     run, uv = simulate(Written, **LINE), simulate("uv", **LINE)
     assert np.allclose(run.history["scheme_energy"], uv.history["energy"], rtol=1e-9)
-    assert np.allclose(run.history["cells_quantity"], 1.5, rtol=1e-12)
+    mass = 1.5  # ∫(1.5 + cos πx) on (0, 1)
+    assert np.allclose(run.history["cells_quantity"], mass, rtol=1e-12)
     assert outcomes(run)["energy_decrease"] == "observed pass"
 
 

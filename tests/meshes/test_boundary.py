@@ -115,7 +115,8 @@ def test_a_run_warns_of_its_mesh(root):
     with pytest.warns(UserWarning, match="inner wall"):
         run = simulate("uv", mesh=root / "tests/data/meshes/side-drawn-twice.msh", **DATA)
     assert "inner wall" in run.info["warning"]
-    assert run.info["facts"]["simplices"] == 134
+    triangles = 66 + 68  # the file lists these for its two surfaces
+    assert run.info["facts"]["simplices"] == triangles
 
 
 def test_the_snapshots_of_a_periodic_mesh_cover_it_once():

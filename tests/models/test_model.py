@@ -23,8 +23,9 @@ def test_the_exponents_are_those_of_the_linearised_system(model):
 def test_only_quadratic_production_counts_a_negative_density():
     u = np.array([-4.0, 4.0])
     assert list(Family().production(u)) == [16, 16]
-    assert list(MODEL.production(u)) == pytest.approx([0, 10.4])
-    assert MODEL.steady_signal(4) == pytest.approx(10.4 / 0.7)
+    production = 1.3 * 4**1.5  # βuᵖ at u = 4
+    assert list(MODEL.production(u)) == pytest.approx([0, production])
+    assert MODEL.steady_signal(4) == pytest.approx(production / 0.7)  # βuᵖ/α
 
 
 def test_a_record_gives_the_model_back():

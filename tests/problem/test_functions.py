@@ -46,7 +46,8 @@ def shifting(x, y):
 def test_a_function_of_scalars_is_evaluated_point_by_point(function):
     random.seed(0)
     values = data.values(PythonFunction(function, LINE), LINE)
-    assert values.std() == pytest.approx(0.02 / math.sqrt(12), rel=0.1)
+    uniform_std = 0.02 / math.sqrt(12)  # of the uniform distribution of width 0.02
+    assert values.std() == pytest.approx(uniform_std, rel=0.1)
 
 
 @pytest.mark.parametrize(

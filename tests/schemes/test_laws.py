@@ -30,7 +30,8 @@ def test_laws(scheme, d):
     assert set(proved["check"]) == LAWS | OWN.get(scheme, set())
     assert run.status == "finished"
     assert (proved["verdict"] == "pass").all()
-    assert run.info["facts"]["poincare"] == pytest.approx(np.pi**2, rel=0.06)
+    first_eigenvalue = np.pi**2  # (π/L)² for a box whose longest side is L = 1
+    assert run.info["facts"]["poincare"] == pytest.approx(first_eigenvalue, rel=0.06)
 
 
 @pytest.mark.slow

@@ -46,7 +46,8 @@ def test_units_change_nothing(way):
 @pytest.mark.slow
 def test_sources_are_sized_in_any_units():
     values, _ = solved("us", **UNITS[0], exact=True)
-    assert values[[2, 5]] == pytest.approx(2 + np.exp(-0.02), rel=1e-3)
+    exact_peak = 2 + np.exp(-0.02)  # of u and v = 2 + cos(πx) exp(−t), after two steps of 0.01
+    assert values[[2, 5]] == pytest.approx(exact_peak, rel=1e-3)
 
 
 def test_small_data_must_agree_with_the_exact_solution_too():

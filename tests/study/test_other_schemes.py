@@ -89,7 +89,8 @@ def test_a_formula_for_k_gives_one_series_with_the_order_of_both_errors(study):
         "upwind": (pytest.approx(1, abs=0.1), "pass"),
     }
     table = tied.tables["orders"].query("series == 'k = 2h²' and field == 'u'")
-    assert list(table["k"]) == [0.1 / 52, 0.1 / 205]
+    steps = [math.ceil(0.1 / (2 * h**2)) for h in (1 / 32, 1 / 64)]  # the fewest with k ≤ 2h²
+    assert list(table["k"]) == [0.1 / n for n in steps]
     assert set(table["expected"]) == {2}
     assert "k = h/5, 2h² and h/20, shortened to divide T" in (tied.folder / "report.md").read_text()
 
@@ -117,7 +118,9 @@ def test_decay_rates_follow_tau_and_a_model_without_a_state_of_rest_has_none(stu
     models = study("models")
     rates = models.tables["rates"].query("part == 'a'").set_index("tau")
     assert list(rates.index) == [0, 1, 3]
-    assert rates["rate_v"][3] == pytest.approx(2 / 0.02 * math.log(1 + 0.02 / 3), rel=1e-3)
+    k, tau = 0.02, 3
+    rate = 2 / k * math.log(1 + k / tau)  # each step divides the mean of v̂ by 1 + kα/τ, and α = 1
+    assert rates["rate_v"][tau] == pytest.approx(rate, rel=1e-3)
     assert list(rates["rate_v"]) == pytest.approx(list(rates["linear_v"]), rel=0.01)
     said = " ".join(models.findings)
     assert "no known state of rest" in said

@@ -72,4 +72,5 @@ def test_a_field_of_degree_0_has_an_error_in_l2_only(root):
     )  # fmt: skip
     found = run.history.filter(like="error_").iloc[-1]
     assert list(found.index) == ["error_u_l2", "error_v_l2", "error_v_h1"]
-    assert found["error_u_l2"] == pytest.approx(np.pi / 50 / 24**0.5, rel=1e-3)
+    h, gradient_norm = 1 / 50, np.pi / 2**0.5  # ‖π sin πx‖ on (0, 1)
+    assert found["error_u_l2"] == pytest.approx(h * gradient_norm / 12**0.5, rel=1e-3)

@@ -56,6 +56,7 @@ def test_a_tiny_mode_of_v_that_moves_u_is_held():
     ],
 )
 def test_no_step_crosses_a_window_unseen(growth, true):
+    """Since v = t and u₀ = 1, the true u is exp(∫ growth/u dt)."""
     assert_mean(first_estimate(10, growth=growth, **CLOCK), true)
 
 
