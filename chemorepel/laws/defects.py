@@ -69,8 +69,9 @@ def defect(
     """Of a step. Trials are made near the limit; and, if they are `due`, to find what is tested."""
     terms = law.of(step)
     value = abs(terms.total) if law.law.relation == "=" else terms.total
-    size, tested = _scales(law, step, terms)
-    found = Defect(value, size, noise.of_law(law, step, errors), tested, limit_of(law.law))
+    known = noise.of_law(law, step, errors)
+    size, tested = _scales(law, step, terms, known)
+    found = Defect(value, size, known, tested, limit_of(law.law))
     needed = found.relative > NEAR * found.limit or (due and math.isnan(tested))
     if not (trials and needed and math.isfinite(value)):
         return found
@@ -86,25 +87,26 @@ def drift(
     """Of a `Conservation`, from the `first` row on. `carried` is its noise a step earlier."""
     (name,), limit = law.quantity.fields, limit_of(law.law)
     initial, now = first[total_of(name)], step.end.fields[name]
-    size = max(abs(initial), round_off.NOUGHT / limit)
+    size = max(abs(initial), round_off.SAFETY * law.volume * round_off.NOUGHT / limit)
     negative = _SHARE_OF_NEGATIVE_PART * math.sqrt(law.volume * step.end.negative_part(name))
     tested = max(size, negative)
     own = law.volume * errors[name].mean
-    # A leak shows only once time has passed, or the species has moved.
+    # A leak shows only once time has passed, or the species has moved, and only above the noise.
     moved = abs(now.high - first[f"max_{name}"]) / (now.size + round_off.TINY)
-    shows = max(step.step.t, moved) > limit / THREE_DIGITS
+    shows = max(step.step.t, moved) > limit / THREE_DIGITS and own < limit * tested
     whole = noise.accumulated(carried, own, limit * (tested - size))
     return Defect(abs(law.quantity(step.end) - initial), size, whole, tested * shows, limit)
 
 
-def _scales(law: LawTerms, step: SampledStep, terms: Terms) -> tuple[float, float]:
-    """`Defect.size` and `Defect.tested`."""
+def _scales(law: LawTerms, step: SampledStep, terms: Terms, known: float) -> tuple[float, float]:
+    """`Defect.size` and `Defect.tested`, if the noise is at least what is `known`."""
     k, flow = step.step.k, terms.gross_rate
     match law.law:
         case Balance():  # in a short step δQ all but cancels, and must not hide the rate
             ends = abs(law.quantity(step.start)) + abs(law.quantity(step.end))
             size = min(ends / k + flow, flow / THREE_DIGITS)
-            return size, size
+            # A wrong rate that is lost as the new values are rounded leaves no defect at all.
+            return size, size if known < limit_of(law.law) * size else 0.0
         case Decrease():
             return abs(law.quantity(step.start)) / k, abs(terms.change)
         case Recovery():

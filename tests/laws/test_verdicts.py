@@ -126,6 +126,13 @@ def test_a_law_that_the_scheme_lacks_passes_at_no_step_size(imex):
     assert set(verdicts(found[-14])[["mass", "signal_balance"]]) == {"inconclusive"}
 
 
+@pytest.mark.parametrize("k", [1e-13, 1e-18])
+def test_a_wrong_production_that_rounding_loses_does_not_pass(imex, k):
+    scheme = imex(("u**2 * q", "s.constant(1.0001) * u**2 * q"))
+    run = simulate(scheme, box=1, cells=6, u0=1, v0=1, k=k, steps=6)
+    assert verdicts(run)["signal_balance"] == "inconclusive"
+
+
 def summands(e, s):
     """The terms of an integrand, with δ and the fluxes' insides left whole."""
     if isinstance(e, ufl.classes.Sum):
