@@ -250,7 +250,8 @@ def _exact_solution(merged: Options, model: Model) -> dict[str, Expression]:
     keys = {name: f"exact_{name}" for name in model.species}
     exact = {name: merged[key] for name, key in keys.items() if key in merged}
     if 0 < len(exact) < len(keys):
-        raise InputError(f"{' and '.join(keys.values())} go together; give each")
+        them = "both" if len(keys) == 2 else "all"
+        raise InputError(f"{' and '.join(keys.values())} go together; give {them}")
     return exact
 
 

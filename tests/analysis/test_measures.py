@@ -8,7 +8,7 @@ from chemorepel.analysis import decay, fields, orders
 from chemorepel.models.family import Family
 
 H = 0.5 ** np.arange(5)
-# The worked example of Celik et al., J. Fluids Eng. 130 (2008) 078001, Table 1, first column.
+# The worked example of Celik et al., J. Fluids Eng. 130 (2008) 078001, as public codes quote it.
 EXAMPLE_ORDER = 1.53
 EXAMPLE_LIMIT = 6.1685
 EXAMPLE_GCI = 0.0217  # there 2.2%; the further digit is from 1.25 |limit − finest| / finest

@@ -20,7 +20,7 @@ RUN = {"case": "decay-2", "cells": 6, "k": 1e-3, "out": "a"}
 RISING, FALLING = (lambda x, y: 1 + x), (lambda x, y: 3 - x)  # mirror images on [0, 2]
 
 
-def checksums(d):
+def of_scheme(d):
     return fingerprints.of_scheme(d, Levels.at_rest(d.constant({}), 1.0))
 
 
@@ -97,7 +97,7 @@ def test_a_file_counts_by_its_forms(write, root):
 def test_checksums_do_not_depend_on_what_the_process_has_done(scheme):
     p, found = resolve(scheme, "decay-2", {"cells": 2}), []
     for _ in range(4):
-        found.append(checksums(Discretisation(p.scheme, p.model, p.domain)))
+        found.append(of_scheme(Discretisation(p.scheme, p.model, p.domain)))
         for _ in range(37):
             fd.Constant(1.0), ufl.Index()
     assert all(checksums == found[0] for checksums in found)
@@ -112,7 +112,7 @@ def test_a_function_in_a_form_counts_by_its_values():
                 return weight * s.u**2 * ufl.dx
 
         p = resolve("uv", "decay-2", {"cells": 2})
-        return checksums(Discretisation(Mine(), p.model, p.domain))
+        return of_scheme(Discretisation(Mine(), p.model, p.domain))
 
     assert checksums(RISING) == checksums(RISING) != checksums(FALLING)
 

@@ -97,7 +97,7 @@ BREAKS = [
     (
         "energy",
         "true_energy_decrease[uv]",
-        ("history", lambda h: h.assign(energy=h["t"], scheme_energy=h["t"])),
+        ("history", lambda h: h.assign(energy_decrease_defect=1e-9)),
     ),
     (
         "energy",
