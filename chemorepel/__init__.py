@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from chemorepel.api import Run, load_run, simulate, verify
+    from chemorepel.models.base import Inflow, Model, Value
     from chemorepel.runtime.errors import InputError
     from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Scheme, Step
     from chemorepel.schemes.laws import Law
@@ -19,14 +20,15 @@ if TYPE_CHECKING:
 
 __version__ = "3.1.0"
 __all__ = [
-    "Field", "Hypotheses", "Hypothesis", "InputError", "Law", "Regularised", "Run", "Scheme",
-    "Step", "Study", "load_run", "run_study", "simulate", "verify",
+    "Field", "Hypotheses", "Hypothesis", "Inflow", "InputError", "Law", "Model", "Regularised",
+    "Run", "Scheme", "Step", "Study", "Value", "load_run", "run_study", "simulate", "verify",
 ]  # fmt: skip
 
 _HOMES = {
     "runtime.errors": ["InputError"],
     "schemes.base": ["Field", "Hypotheses", "Hypothesis", "Scheme", "Step"],
     "api": ["Run", "load_run", "simulate", "verify"],
+    "models.base": ["Inflow", "Model", "Value"],
     "schemes.laws": ["Law"],
     "schemes.regularised": ["Regularised"],
     "study.engine": ["Study", "run_study"],

@@ -33,7 +33,7 @@ class Run(RunResult):
     info
         As in run.json.
     snapshots
-        As in fields.npz: u and v at the vertices, at the snapshots' times and at the end.
+        As in fields.npz: the fields at the vertices, at the snapshots' times and at the end.
     fields
         The last state, as Firedrake Functions. Empty for a run that was loaded or unpickled.
     """
@@ -108,7 +108,8 @@ def simulate(
         round, each from step 0.
     **options
         The flags of ``chemorepel run``, such as ``cells=40, k=1e-5, t_end=0.01``. Here `u0` and
-        `v0` may also be arrays or functions of x, y, z, and `mesh` a Firedrake mesh.
+        `v0` may also be arrays or functions of x, y, z, `mesh` a Firedrake mesh, and `model` a
+        class. The options of the scheme and of the model go here too.
 
     Returns
     -------

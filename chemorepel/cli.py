@@ -157,17 +157,19 @@ def _add_run_arguments(run: _Parser) -> None:
         "--case", default="positivity", metavar="NAME|FILE.toml", help="gives the other defaults"
     )
     _add_options(run, OPTIONS)
+    _add_set(run)
     run.add_argument("--out", type=Path, metavar="DIR", help="default: runs/CASE_SCHEME_KEY")
     run.add_argument("--resume", action="store_true", help="go on with the run in --out")
 
 
 def _add_verify_arguments(verify: _Parser) -> None:
     from chemorepel.problem.options import OPTIONS
-    from chemorepel.verification.options import EFFORT, TAKEN
+    from chemorepel.verification.options import EFFORT, OF_A_BOX, TAKEN
 
     verify.add_argument("scheme", metavar="NAME|FILE.py", help="see 'chemorepel list'")
-    _add_options(verify, TAKEN)
-    _add_options(verify, [key for key in OPTIONS if key not in TAKEN], hidden=True)
+    _add_options(verify, [*TAKEN, *OF_A_BOX])
+    _add_options(verify, [key for key in OPTIONS if key not in (*TAKEN, *OF_A_BOX)], hidden=True)
+    _add_set(verify)
     for key, effort in EFFORT.items():
         text = f"{effort.help} (default {effort.default})"
         verify.add_argument(f"--{key}", metavar=effort.metavar, help=text)
@@ -185,6 +187,29 @@ def _add_options(parser: _Parser, keys: Iterable[str], hidden: bool = False) -> 
         parser.add_argument(flag, metavar=option.metavar, help=text, nargs=count)
 
 
+def _add_set(parser: _Parser) -> None:
+    text = "an option that has no flag: a model's, a scheme's, or data such as w0; may be repeated"
+    parser.add_argument("--set", dest="pairs", action="append", metavar="NAME=VALUE", help=text)
+
+
+def _given(pairs: list[str] | None, flags: dict[str, Any]) -> dict[str, Any]:
+    """The options of the flags that are used, and of ``--set``."""
+    from chemorepel.problem.options import OPTIONS, Text
+
+    given = {key: value for key, value in flags.items() if value is not None}
+    for pair in pairs or ():
+        name, equals, value = pair.partition("=")
+        key = name.strip().replace("-", "_")
+        if not (key and equals):
+            raise InputError(
+                f"--set takes NAME=VALUE, as in --set w0=1-x, and not {pair.strip()!r}"
+            )
+        if key in given:
+            raise InputError(f"{key} is given twice; keep one")
+        given[key] = value.split() if key in OPTIONS and OPTIONS[key].several else Text(value)
+    return given
+
+
 def _add_study_arguments(study: _Parser) -> None:
     study.add_argument("study", metavar="NAME|FILE.toml", help="see 'chemorepel list'")
     study.add_argument("--jobs", metavar="N", help="worker processes (default: one a core)")
@@ -196,7 +221,7 @@ def _add_study_arguments(study: _Parser) -> None:
 def _list() -> int:
     """Name the schemes, integrators, cases and studies."""
     from chemorepel.problem.cases import CASES
-    from chemorepel.schemes import BUILT_IN
+    from chemorepel.schemes import NAMED
     from chemorepel.stepping.tableaux import TABLEAUX
 
     def show(heading: str, entries: dict[str, Any]) -> None:
@@ -206,18 +231,20 @@ def _list() -> int:
     titles = {
         name: files.read_toml(path).get("title", "") for name, path in catalogue.shipped().items()
     }
-    show("schemes", {name: scheme.__doc__ for name, scheme in BUILT_IN.items()})
+    show("schemes", {name: scheme.__doc__ for name, scheme in NAMED.items()})
     show("integrators", {name: f"order {tableau.order}" for name, tableau in TABLEAUX.items()})
     show("cases", {name: describe(**case) for name, case in CASES.items()})
     show(f"studies (in {catalogue.FOLDER})", titles)
     return 0
 
 
-def _run(scheme: str, case: str, out: Path | None, resume: bool, **options: Any) -> int:
+def _run(
+    scheme: str, case: str, out: Path | None, resume: bool, pairs: list[str] | None, **options: Any
+) -> int:
     """Run one scheme on one case, and check the result."""
     from chemorepel.runs.parameters import resolve
 
-    parameters = resolve(scheme, case, {key: v for key, v in options.items() if v is not None})
+    parameters = resolve(scheme, case, _given(pairs, options))
     from chemorepel.report import words
     from chemorepel.study.store import key
 
@@ -255,11 +282,11 @@ def _show(run: "RunResult", folder: Path) -> None:
         files.write(folder / "run.png", run_figure(run).content("png", _DPI))
 
 
-def _verify(scheme: str, out: Path | None, **options: Any) -> int:
+def _verify(scheme: str, out: Path | None, pairs: list[str] | None, **options: Any) -> int:
     """Try to break a scheme: seek counterexamples, and judge its consistency and its orders."""
     from chemorepel.verification import request
 
-    asked = request.of(scheme, options)
+    asked = request.of(scheme, _given(pairs, options))
     from chemorepel.api import verification
     from chemorepel.report import tables, verdict_page
     from chemorepel.study.store import key

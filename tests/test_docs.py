@@ -22,7 +22,7 @@ def test_the_samples_run(page, write, command, python):
     for marker, name, language, text in BLOCK.findall(page.read_text()):
         if marker == "shows":
             assert text == (page.parent / name).read_text()
-            shutil.copy(page.parent / name, name)
+            shutil.copy(page.parent / name, Path(name).name)
         elif marker == "file":
             write(name, text)
         elif language == "python":

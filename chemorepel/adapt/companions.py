@@ -112,7 +112,7 @@ def needs_crossed_cells(p: Parameters) -> bool:
     A flux between two cells' values is consistent only so, and local refinement spoils that.
     """
     crossed = isinstance(p.domain, Box) and p.domain.diagonal == "crossed"
-    return crossed and statement.fields_of(p.scheme)["u"].degree == 0
+    return crossed and statement.fields_of(p.scheme, p.model)["u"].degree == 0
 
 
 def field_of(d: Discretisation, name: str, state: np.ndarray) -> Piecewise:

@@ -19,8 +19,8 @@ import numpy as np
 
 from chemorepel.adapt import piecewise
 from chemorepel.discrete import moments
-from chemorepel.models.base import Model
 from chemorepel.models.linearised import linearised
+from chemorepel.models.pde import PDE
 from chemorepel.problem import data
 from chemorepel.problem.expressions import Expression
 from chemorepel.runtime.errors import InputError
@@ -78,7 +78,7 @@ class _Residuals(NamedTuple):
 
 
 def data_of(
-    model: Model, given: dict[str, data.Data], exact_u: Expression | None, t: float, nodal: bool
+    model: PDE, given: dict[str, data.Data], exact_u: Expression | None, t: float, nodal: bool
 ) -> list[Datum]:
     """Those that may hide something. Data that live on a mesh do not."""
     terms = linearised(model)

@@ -63,7 +63,7 @@ def refine(given: Parameters, setting: Setting, saved: Saved | None) -> RunResul
 
 def _goal(p: Parameters) -> Goal:
     assert p.space_tol is not None
-    degrees = {name: field.degree for name, field in statement.fields_of(p.scheme).items()}
+    degrees = {name: field.degree for name, field in statement.fields_of(p.scheme, p.model).items()}
     order = min(degrees[name] for name in p.model.species) + 1
     return Goal(
         tolerance=p.space_tol,

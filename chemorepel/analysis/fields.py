@@ -12,6 +12,20 @@ _SAME_PLACE = 9  # the digits, relative to the domain's size, to which equal coo
 _ZIGZAG_EDGES = 5
 
 
+def array_name(field: str) -> str:
+    """That of a field in fields.npz. It is the field's own, unless another array may have that."""
+    taken = field in ("points", "cells", "t", "file", "allow_pickle", "u_true")
+    return f"{field} (field)" if taken or field.endswith("_cells") else field
+
+
+def scalar(snapshots: Snapshots, name: str) -> Snapshots:
+    """The snapshots with this field replaced by its length, if it is a vector."""
+    if snapshots[name].ndim == 2:
+        return snapshots
+    keys = [key for key in (name, f"{name}_cells") if key in snapshots]
+    return snapshots | {key: np.linalg.norm(snapshots[key], axis=-1) for key in keys}
+
+
 def on_cells(snapshots: Snapshots, name: str, n: int = -1) -> np.ndarray:
     """A field of snapshot n, with a row for each cell: that cell's own values at its vertices."""
     if is_discontinuous(snapshots, name):
@@ -25,6 +39,7 @@ def is_discontinuous(snapshots: Snapshots, name: str) -> bool:
 
 def unjoined(snapshots: Snapshots, name: str) -> Snapshots:
     """One field alone. If it is discontinuous, each cell has copies of its vertices to itself."""
+    snapshots = scalar(snapshots, name)
     if not is_discontinuous(snapshots, name):
         return {key: snapshots[key] for key in ("points", "cells", "t", name)}
     cells = snapshots["cells"]

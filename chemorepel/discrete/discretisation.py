@@ -9,19 +9,21 @@ import numpy as np
 import ufl
 from ufl.algorithms import extract_coefficients
 
+from chemorepel.discrete.conditions import GivenValues
 from chemorepel.discrete.forms import holds
 from chemorepel.discrete.levels import Levels
 from chemorepel.discrete.sigma import NAME as SIGMA
 from chemorepel.discrete.sigma import Sigma
 from chemorepel.discrete.unknown import LUMPED, Unknown
 from chemorepel.loading import statement
-from chemorepel.loading.mistakes import blaming
 from chemorepel.meshes import geometry
 from chemorepel.meshes.domains import Domain
-from chemorepel.models.base import Model
+from chemorepel.models.pde import PDE
+from chemorepel.problem import data
 from chemorepel.runtime.aliases import Expr, Form, Function
 from chemorepel.runtime.backend import fd
 from chemorepel.runtime.errors import InputError
+from chemorepel.runtime.mistakes import blaming
 from chemorepel.runtime.ranks import Ranks
 from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Scheme, Step
 from chemorepel.schemes.edges import cell_edges
@@ -33,7 +35,7 @@ from chemorepel.solvers.variable import Variable
 # Above so many unknowns, by dimension, factors cost more than they save.
 _DIRECT_UP_TO = {1: np.inf, 2: 150_000, 3: 15_000}
 _NOTHING: Mapping[Variable, np.ndarray] = {}
-_NOT_NEGATIVE = -1e-14  # of the largest value: a tenth of the limit of the check of positivity
+_ROUND_OFF = 1e-14  # of the largest value: a tenth of the limit of the check of positivity
 
 
 class Discretisation:
@@ -43,6 +45,12 @@ class Discretisation:
     ----------
     gradient
         The field that stands for ∇v, if the scheme has one.
+    further
+        The names of the fields that are neither that nor a species.
+    given
+        The values that the model gives on the boundary.
+    reads_time
+        Whether anything has asked for `Step.t`.
     parts
         The place of each field in a vector that holds the values of all, end to end.
     laplacian_v, v_hat
@@ -52,7 +60,7 @@ class Discretisation:
     def __init__(
         self,
         scheme: Scheme,
-        model: Model,
+        model: PDE,
         domain: Domain,
         linear_solver: str = "auto",
         petsc_options: Mapping[str, str] | None = None,
@@ -61,7 +69,7 @@ class Discretisation:
         self.mesh = geometry.build(domain)
         self.ranks = Ranks(self.mesh.comm)
         self.species = list(model.species)
-        fields = statement.fields_of(scheme, self.species)
+        fields = statement.fields_of(scheme, model)
         self.unknowns: dict[str, Unknown] = {}
         for name, field in fields.items():
             self.unknowns[name] = self._unknown(name, field)
@@ -78,8 +86,12 @@ class Discretisation:
         self.laplacian_v = Variable(self.v.space, "laplacian_v")
         self.old_laplacian_v: Variable | None = None  # made when a form asks for it
         self.v_hat = Variable(self.v.space, "v_hat")
+        self.further = [name for name, unknown in self.unknowns.items() if not unknown.truth]
+        self._k, self._first, self._t = 1.0, True, 0.0  # the values of those symbols
+        self._time, self.reads_time = fd.Constant(0.0), False
         self.step = self._symbols()
-        self._k, self._first = 1.0, True  # the values of those two symbols
+        with blaming(model.stated, "boundary"):
+            self.given = GivenValues(self.step.model.boundary(self.step), self.unknowns, self.mesh)
         self._to_continuous: dict[str, Operator] = {}
 
     def _unknown(self, name: str, field: Field) -> Unknown:
@@ -103,7 +115,18 @@ class Discretisation:
             constant=fd.Constant,
             model=self.model.symbolic(fd.Constant),
             _fields={name: (f.now.function, f.test) for name, f in self.unknowns.items()},
+            _time=self._asked_time,
         )
+
+    def _asked_time(self) -> Expr:
+        """Assigning a constant takes as long as a small kernel, so t is kept only if it is read."""
+        if not self.reads_time:
+            self.reads_time = True
+            self._time.assign(self._t)
+        return self._time
+
+    def holds_time(self, where: Form | Expr) -> bool:
+        return self.reads_time and holds(where, self._time)
 
     def of_species(self, state: np.ndarray) -> list[np.ndarray]:
         """Each species' part of a vector that holds the values of all fields."""
@@ -124,6 +147,10 @@ class Discretisation:
         if levels.k != self._k:
             self._k = levels.k
             self.step.k.assign(levels.k)
+        if levels.t != self._t:
+            self._t = levels.t
+            if self.reads_time:
+                self._time.assign(levels.t)
         if levels.first != self._first:
             self._first = levels.first
             self.step.first.assign(float(levels.first))
@@ -133,9 +160,9 @@ class Discretisation:
         for variable, vector in derived.items():
             variable.load(vector)
 
-    def functions(self, state: np.ndarray) -> dict[str, Function]:
+    def functions(self, state: np.ndarray, t: float = 0.0) -> dict[str, Function]:
         """The fields at this state, until other values are loaded."""
-        self.load(Levels(state, state, state, self._k, first=self._first))
+        self.load(Levels(state, state, state, self._k, t, self._first))
         return {name: unknown.now.lend() for name, unknown in self.unknowns.items()}
 
     @property
@@ -222,12 +249,13 @@ class Discretisation:
         return Equation(
             unknown.now,
             form,
-            unknown.constraint,
+            unknown.constraint or self.given.constraints.get(name),
             unknown.own_mass,
             unknown.mass,
             self.method,
             unknown.field.positive and euler,
             hints or Hints(),
+            not (self.holds_time(form) and self.holds_time(unknown.now.derivative(form))),
         )
 
     def hand_over(self, state: np.ndarray) -> dict[str, Function]:
@@ -240,15 +268,22 @@ class Discretisation:
     def hypotheses(self, initial: np.ndarray) -> Hypotheses:
         """What holds of the mesh and of these initial values."""
 
-        def nonnegative(name: str) -> Hypothesis:
-            values = initial[self.parts[name]]
-            holds = self.ranks.min(values) >= _NOT_NEGATIVE * self.ranks.max(values)
-            return Hypothesis(holds, f"{name} ≥ 0 at step 0")
+        def within(name: str, bounds: data.Bounds) -> bool:
+            values, (lower, upper) = initial[self.parts[name]], data.finite(bounds)
+            least, largest = self.ranks.min(values), self.ranks.max(values)
+            slack = _ROUND_OFF * max(largest, -least)
+            return least >= lower - slack and largest <= upper + slack
 
+        signs = [Hypothesis(within(n, data.NONNEGATIVE), f"{n} ≥ 0 at step 0") for n in ("u", "v")]
+        bounded = all(within(name, bounds) for name, bounds in self.model.species.items())
         m_matrix = geometry.is_m_matrix(self.continuous("u"), self.ranks)
         condition = "a stiffness matrix with no positive off-diagonal entry"
         return Hypotheses(
-            Hypothesis(m_matrix, condition), nonnegative("u"), nonnegative("v"), self.model
+            Hypothesis(m_matrix, condition),
+            signs[0],
+            signs[1],
+            self.model.stated,
+            Hypothesis(bounded, "every species within its bounds at step 0"),
         )
 
     def _old(self, expression: Expr, steps_ago: int = 1) -> Expr:
@@ -257,6 +292,8 @@ class Discretisation:
         earlier = {
             each: self._earlier(each, steps_ago) for each in extract_coefficients(expression)
         }
+        if self.holds_time(expression):
+            earlier[self._time] = self._time - steps_ago * self.step.k
         return earlier[expression] if expression in earlier else ufl.replace(expression, earlier)
 
     def _earlier(self, coefficient: Function, steps_ago: int) -> Function:

@@ -11,16 +11,17 @@ from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.levels import Levels
 from chemorepel.discrete.unknown import Unknown
 from chemorepel.loading import statement
-from chemorepel.loading.mistakes import blaming
 from chemorepel.meshes.array_data import GridData, VertexData
 from chemorepel.problem import data
 from chemorepel.runtime import internals
 from chemorepel.runtime.aliases import Expr, Function, Measure, Space
 from chemorepel.runtime.backend import fd
 from chemorepel.runtime.errors import InputError, about
+from chemorepel.runtime.mistakes import blaming
 from chemorepel.solvers import assembly
 from chemorepel.solvers.linear import Inverse, LinearMethod
 
+_ROUND_OFF = 1e-13  # of a mean
 _MASS_CHANGE = 1e-4  # the share of the data's mass that interpolation may change without a warning
 
 
@@ -41,14 +42,14 @@ def discrete_data(
     for name, each in found.items():
         state[d.parts[name]] = each.values
     if d.gradient:
-        source = found["v"].source or _source(d, given["v"], d.v.space)
+        source = found["v"].source or _source(d, given["v"], d.v)
         state[d.parts[d.gradient.name]] = _gradient(d, given["v"], *source)
     return state, [each.warning for each in found.values() if each.warning]
 
 
 def with_further_fields(d: Discretisation, state: np.ndarray, k: float) -> np.ndarray:
     """The state with `Scheme.initial` interpolated, one field after another."""
-    further = [name for name, unknown in d.unknowns.items() if not unknown.truth]
+    further = d.further
     d.load(Levels.at_rest(state, k))
     for name, value in statement.initial_of(d.scheme, d.step, further).items():
         with blaming(d.scheme, "initial"):
@@ -66,7 +67,7 @@ def _discrete(d: Discretisation, name: str, given: data.Data, init: str) -> _Dis
     if init == "nodal" and isinstance(given, GridData | VertexData):
         return _from_array(unknown, given)
     with about(f"{name}0"):
-        source, dx = _source(d, given, unknown.space)
+        source, dx = _source(d, given, unknown)
         values = _interpolated(d, given, source, unknown, init)
         if values is None:
             load = assembly.vector(source * unknown.test * dx)
@@ -94,15 +95,16 @@ def _from_array(unknown: Unknown, given: GridData | VertexData) -> _Discrete:
     return _Discrete(values, warning=_change_of_mass(unknown, values, mass, how))
 
 
-def _source(d: Discretisation, given: data.Data, space: Space) -> tuple[Expr, Measure]:
+def _source(d: Discretisation, given: data.Data, unknown: Unknown) -> tuple[Expr, Measure]:
     """The data on the run's mesh, and the measure that integrates them against test functions."""
-    degree = max(1, *(unknown.field.degree for unknown in d.unknowns.values()))
+    degree = max(1, *(each.field.degree for each in d.unknowns.values()))
     quadrature = max(12, 2 * degree + 4)
     if data.is_ufl(given):
-        return _on_mesh(given, space), ufl.dx(degree=quadrature)
+        return _on_mesh(given, unknown.space), ufl.dx(degree=quadrature)
     if isinstance(given, VertexData):
         return moments.from_vertices(given, d.mesh), ufl.dx
-    return moments.cellwise_projection(given, d.mesh, degree, quadrature), ufl.dx
+    bounds = d.model.species[unknown.name]
+    return moments.cellwise_projection(given, d.mesh, degree, quadrature, bounds), ufl.dx
 
 
 def _interpolated(
@@ -114,7 +116,8 @@ def _interpolated(
         return values if init == "nodal" or _is_of_kind(source, unknown) else None
     if init != "nodal":
         return None
-    return moments.on_all_ranks(d.mesh, data.admissible, given, unknown.points)
+    bounds = d.model.species[unknown.name]
+    return moments.on_all_ranks(d.mesh, data.admissible, given, unknown.points, bounds)
 
 
 def _change_of_mass(unknown: Unknown, values: np.ndarray, before: float, how: str) -> str:
@@ -175,14 +178,16 @@ def _at_nodes(given: Expr, space: Space) -> np.ndarray:
 
 
 def _nodal(d: Discretisation, given: Expr, unknown: Unknown) -> np.ndarray:
-    """The values at the nodes. A Function may dip below zero, as a scheme's own result does."""
-    values = _at_nodes(given, unknown.space)
+    """The values at the nodes. A Function may pass a bound, as a scheme's own result does."""
+    values, bounds = _at_nodes(given, unknown.space), d.model.species[unknown.name]
     if not isinstance(given, fd.Function):
-        moments.on_all_ranks(d.mesh, data.check, values, unknown.points)
+        moments.on_all_ranks(d.mesh, data.check, values, unknown.points, bounds)
         return values
-    mass, size = d.ranks.dot(unknown.weights, values), d.ranks.max(np.abs(values))
-    if not (mass >= 0 and size < data.LARGEST):
-        raise InputError("the Function must be finite (below 1e50), with a mean of at least 0")
+    (lower, upper), size = data.finite(bounds), d.ranks.max(np.abs(values))
+    slack = _ROUND_OFF * size * bool(lower or bounds[1] is not None)
+    if not (lower - slack <= unknown.mean(values) <= upper + slack and size < data.LARGEST):
+        within = "of at least 0" if bounds == data.NONNEGATIVE else "within the species' bounds"
+        raise InputError(f"the Function must be finite (below 1e50), with a mean {within}")
     return values
 
 

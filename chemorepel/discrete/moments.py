@@ -20,10 +20,17 @@ from chemorepel.runtime.errors import InputError
 
 _POINTS_AT_ONCE = 60_000
 _INTERVALS_A_RULE = 3  # of an array's grid; a rule of degree 12 has over two points in each
+_ROUND_OFF = 1e-13  # of an array's largest value: one that is lower has values of both signs
 _Result = TypeVar("_Result")
 
 
-def cellwise_projection(given: data.Data, mesh: Mesh, degree: int, quadrature: int) -> Function:
+def cellwise_projection(
+    given: data.Data,
+    mesh: Mesh,
+    degree: int,
+    quadrature: int,
+    bounds: data.Bounds = data.NONNEGATIVE,
+) -> Function:
     """The function with the data's moments up to `degree`, by a rule of degree `quadrature`."""
     space = fd.FunctionSpace(mesh, "DG", degree, variant="equispaced" if degree < 5 else "spectral")
     element = internals.scalar_element(space)
@@ -42,7 +49,7 @@ def cellwise_projection(given: data.Data, mesh: Mesh, degree: int, quadrature: i
             basis = element.tabulate(0, local[:, 1:])[(0,) * mesh.topological_dimension]
             projector = np.linalg.solve((basis * weights) @ basis.T, basis * weights).T
             for some in np.split(cells, range(batch, len(cells), batch)):
-                values = data.admissible(given, corners[some].transpose(2, 0, 1) @ local.T)
+                values = data.admissible(given, corners[some].transpose(2, 0, 1) @ local.T, bounds)
                 coefficients[some] = values @ projector
                 means[some] = np.abs(values) @ weights / weights.sum()
 
@@ -55,7 +62,7 @@ def cellwise_projection(given: data.Data, mesh: Mesh, degree: int, quadrature: i
             )
 
     on_all_ranks(mesh, fill_all)
-    if isinstance(given, GridData):
+    if isinstance(given, GridData) and given.values.min() >= -_ROUND_OFF * given.values.max():
         coefficients = _with_exact_masses(given, mesh, coefficients, means)
     result = fd.Function(space)
     result.dat.data_wo[internals.cell_nodes(space)] = coefficients

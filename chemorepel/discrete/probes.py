@@ -7,9 +7,11 @@ from itertools import product
 import numpy as np
 
 from chemorepel.discrete.discretisation import Discretisation
+from chemorepel.discrete.forms import holds
 from chemorepel.discrete.initial import with_further_fields
 from chemorepel.discrete.levels import Levels
 from chemorepel.discrete.structure import has_delta_only
+from chemorepel.models.own import OwnModel, switch_of
 from chemorepel.runtime.errors import InputError
 from chemorepel.solvers.equations import Equation
 
@@ -28,14 +30,17 @@ def scalings(d: Discretisation, equations: dict[str, Equation], levels: Levels) 
     of a species' gradient has the same.
     """
     factors, capacities = {}, d.model.capacities()
-    with d.step.model.plain() as decays:
+    typical = d.model.typical()
+    with d.model.plain(d.step.model) as decays:
         for name, (species, _) in d.truths().items():
             total = partial(_total, d, equations[name], levels)
             if decay := decays.get(species):
+                _require_source_of_model(d, equations[name])
                 above, below = (total(share * decay.size, 0) for share in (1.5, 0.5))
                 slope = (above - below) / (decay.size * decay.rate)
             else:
-                slope = (total(1, _H) - total(1, -_H)) / (2 * _H) * levels.k
+                value, rise = typical[species], _H * (abs(typical[species]) or 1)
+                slope = (total(value, rise) - total(value, -rise)) / (2 * rise) * levels.k
                 slope /= capacities[species] or math.inf
             factors[name] = slope / d.unknowns[name].volume
     for name, factor in factors.items():
@@ -47,13 +52,22 @@ def scalings(d: Discretisation, equations: dict[str, Equation], levels: Levels) 
     return factors
 
 
+def _require_source_of_model(d: Discretisation, equation: Equation) -> None:
+    """An elliptic equation is sized by its source, which must then be one that can be switched."""
+    if isinstance(d.model, OwnModel) and not holds(equation.form, switch_of(d.step.model)):
+        raise InputError(
+            f"scheme {d.scheme.name}: sources can be sized for the elliptic equation of "
+            f"{equation.name} only if it reads s.model.source(s); use that, or drop exact_u"
+        )
+
+
 def _total(
     d: Discretisation, equation: Equation, levels: Levels, value: float, rise: float
 ) -> float:
     """An equation tested with 1, where its field has risen to this value by so much a step."""
-    ones = dict.fromkeys(d.species, 1.0)
+    typical = d.model.typical()
     now, old, older = (
-        with_further_fields(d, d.constant(ones | {equation.name: value - n * rise}), levels.k)
+        with_further_fields(d, d.constant(typical | {equation.name: value - n * rise}), levels.k)
         for n in range(3)
     )
     d.load(levels._replace(now=now, old=old, older=older))
@@ -83,6 +97,12 @@ def _assembles_alike(d: Discretisation, equation: Equation) -> bool:
     ranks, size = d.ranks, len(d.constant({}))
     rough = 1 + np.random.default_rng(ranks.comm.rank).random((2, size))
     flat = np.outer([1.3, 1.9], np.ones(size))
+    for name, (lower, upper) in d.model.species.items():
+        if lower or upper is not None:  # beyond them its terms may have no value
+            part, value = d.parts[name], d.model.typical()[name]
+            room = min(abs(value - bound) for bound in (lower, upper) if bound is not None)
+            for states in (rough, flat):
+                states[:, part] = value + room * (states[:, part] - 1.5)
 
     def residual(k: float, state: np.ndarray, share: float) -> np.ndarray:
         new, old = state

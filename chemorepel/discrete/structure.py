@@ -50,6 +50,7 @@ class _Symbols:
     def __init__(self, d: Discretisation, form: Form) -> None:
         self._form = form
         self._k = d.step.k
+        self._t = d.step.t if d.holds_time(form) else None
         draw = random.Random(0).randrange
         self._unknown: dict[Hashable, int] = defaultdict(lambda: draw(1, _PRIME))
         # A field enters as its Function, or as its values at the cell's vertices.
@@ -81,6 +82,8 @@ class _Symbols:
         unknown = self._unknown
         if node is self._k:
             return k
+        if node is self._t:
+            return unknown[state, "t"]
         if node in self._now:
             return unknown[state, self._now[node]]
         if node in self._old:

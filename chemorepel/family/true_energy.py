@@ -7,8 +7,8 @@ from chemorepel.laws.checks import Check
 from chemorepel.laws.limits import LAW_LIMIT
 from chemorepel.laws.round_off import DISTANCE_MARGIN, TINY, relative
 from chemorepel.laws.verdict import Columns
-from chemorepel.models.base import Model
 from chemorepel.models.family import Family
+from chemorepel.models.pde import PDE
 
 CHECK = "true_energy_decrease"
 _ABOVE_TOL = 100
@@ -19,7 +19,7 @@ def rises(energy: pd.Series) -> pd.Series:
     return (energy.diff() / (energy.shift().abs() + TINY)).iloc[1:]
 
 
-def decrease(h: Columns, model: Model, tol: float) -> list[Check]:
+def decrease(h: Columns, model: PDE, tol: float) -> list[Check]:
     """That E falls, if it does in the PDE.
 
     No step is solved again for this, so the limit is well above the solver's tolerance.

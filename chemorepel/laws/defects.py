@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 from chemorepel.laws import limits, noise, round_off
 from chemorepel.laws.limits import LAW_LIMIT, NEAR, THREE_DIGITS
-from chemorepel.laws.names import total_of
 from chemorepel.laws.noise import Errors
 from chemorepel.laws.samples import SampledStep
 from chemorepel.laws.terms import LawTerms, Terms
 from chemorepel.laws.trials import LawTrials
+from chemorepel.models.names import total_of
 from chemorepel.schemes.laws import Balance, Conservation, Decrease, Law, Recovery, StageLaw
 
 _LIMITS = {

@@ -3,19 +3,20 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ufl import dx
+from ufl import ds, dx
 
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.forms import holds
 from chemorepel.laws.defects import limit_of
 from chemorepel.laws.functionals import Functional
-from chemorepel.laws.names import balance_of
 from chemorepel.laws.samples import Operand
 from chemorepel.laws.terms import LawTerms
 from chemorepel.loading import statement
-from chemorepel.loading.mistakes import blaming
+from chemorepel.models import facets
+from chemorepel.models.names import balance_of, bounds_of
 from chemorepel.runtime.aliases import Expr, Form
 from chemorepel.runtime.errors import InputError
+from chemorepel.runtime.mistakes import blaming
 from chemorepel.schemes import sigma
 from chemorepel.schemes.laws import Balance, Conservation, Decrease, Law, Recovery, StageLaw
 from chemorepel.stepping.tableaux import Tableau
@@ -69,12 +70,16 @@ class Laws:
         )
         if energy is None and "energy_law" in written:
             written.setdefault("energy_decrease", Law(written["energy_law"].quantity, None, "<="))
-        balances = {name: _balance(d, name) for name in d.species}
-        conserved = isinstance(balances["u"], Conservation) and "mass" not in written
+        for name in written.keys() & bounds_of(d.model.species):
+            raise InputError(f"a law cannot be named {name}, which is the check of a bound")
+        balances = {
+            name: _balance(d, name) for name in d.species if name not in d.given.constraints
+        }
+        conserved = isinstance(balances.get("u"), Conservation) and "mass" not in written
         self._constant_mass = keeps_mass and conserved
         self.balances = {name: self._terms(law, "production") for name, law in balances.items()}
         self.judged = {
-            balance_of(name): Judged(terms, d.model.balance_in_words(name))
+            balance_of(name): Judged(terms, _meaning(d, name, terms.law))
             for name, terms in self.balances.items()
         }
         self.energy = None if energy is None else self._energy(energy, "energy_law" in written)
@@ -122,7 +127,9 @@ class Laws:
             for name, (terms, meaning, _) in self.judged.items()
         }
         relations = {name: self.judged[name].terms.law.relation for name in self.written}
-        return {"energy": energy, "laws": relations, "defects": defects}
+        facts = {"energy": energy, "laws": relations, "defects": defects}
+        given = list(self._d.given.constraints)
+        return facts | {"given": given} if given else facts
 
     def _column(self, law: str) -> str:
         if law == "energy_law" and not self.energy:
@@ -153,7 +160,7 @@ class Laws:
         """The constants that no matrix of the law may hold. An energy's may hold a fixed k."""
         s = self._d.step
         fixed = isinstance(law, StageLaw | Decrease) and not self._k_varies
-        return [s.first] if fixed else [s.k, s.first]
+        return [s.first, *[s.k] * (not fixed), *([s.t] if self._d.reads_time else [])]
 
     def _functional(self, form: Form, changing: Sequence[Expr]) -> Functional:
         """Laws with one quantity share its kernel."""
@@ -166,15 +173,22 @@ class Laws:
 
 
 def _balance(d: Discretisation, name: str) -> Law:
-    """τδ∫y = ∫f, by the quadrature of the field's own time derivative."""
+    """τδ∫y = ∫f + ∮ inflow, with f by the quadrature of the field's own time derivative."""
     s = d.step
-    sources = s.model.source(s)
-    if name not in sources:
+    sources, inflows = s.model.source(s), facets.inflows(s.model.boundary(s), s.x)
+    if name not in sources and name not in inflows:
         return Conservation(s[name] * dx)
-    capacity = s.model.capacity().get(name, 1)
-    rate = statement.rate_of_balance(d.scheme, s, name)
-    if rate is None:
-        rate = -sources[name] * (s.lumped if d.unknowns[name].field.lumped else s.fine)
+    rate = statement.rate_of_balance(d.scheme, s, name) or 0
+    if not rate and name in sources:
+        rule = s.lumped if d.unknowns[name].field.lumped else s.fine
+        rate = -sources[name] * rule(domain=s.mesh)
+    if name in inflows:
+        rate -= inflows[name] * ds(s.mesh, metadata=s.fine.metadata())
     # The terms of a formula may cancel, and only trials then find their size.
     kind = Law if name in d.model.formulas() else Balance
-    return kind(capacity * s[name] * dx, rate)
+    return kind(s.model.capacity()[name] * s[name] * dx, rate)
+
+
+def _meaning(d: Discretisation, name: str, balance: Law) -> str:
+    is_drift = isinstance(balance, Conservation)
+    return f"relative drift of ∫{name}" if is_drift else d.model.balance_in_words(name)

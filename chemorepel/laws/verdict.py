@@ -8,6 +8,7 @@ import numpy as np
 from chemorepel.laws import limits
 from chemorepel.laws.checks import DEPTH, Check
 from chemorepel.laws.round_off import NOUGHT
+from chemorepel.models.names import SpeciesBound
 
 _AS_LOW = 10  # a floor within this factor of the lowest counts as one of the lowest
 
@@ -44,15 +45,24 @@ def law(h: Columns, name: str, limit: float, meaning: str, every_step: bool) -> 
     return Property(h["step"][judged], defect[judged], limit, meaning, bool(seen))
 
 
-def positivity(h: Columns, species: str) -> Property:
-    """No nodal value of this species is negative."""
-    meaning = f"{DEPTH}min {species} / max {species}"
-    return Property(h["step"], depth(h, species), limits.POSITIVITY_LIMIT, meaning)
+def bound(h: Columns, stated: SpeciesBound) -> Property:
+    """No nodal value of a species is beyond this bound."""
+    name, is_upper, level = stated
+    meaning = f"{DEPTH}min {name} / max {name}"
+    if is_upper or level:
+        side = f"height of max {name} above" if is_upper else f"depth of min {name} below"
+        meaning = f"{side} {level:g}, relative to the size of {name}"
+    return Property(h["step"], excess(h, stated), limits.POSITIVITY_LIMIT, meaning)
 
 
-def depth(h: Any, species: str) -> Any:
-    """How far a species is below zero, relative to its maximum, in a history or in one row."""
-    return (0 - h[f"min_{species}"]) / (abs(h[f"max_{species}"]) + NOUGHT / limits.POSITIVITY_LIMIT)
+def excess(h: Any, stated: SpeciesBound) -> Any:
+    """How far a species is beyond a bound, relative to its size, in a history or in one row."""
+    name, is_upper, level = stated
+    least, largest = h[f"min_{name}"], h[f"max_{name}"]
+    size = np.maximum(abs(least if is_upper else largest), abs(level))
+    return (largest - level if is_upper else level - least) / (
+        size + NOUGHT / limits.POSITIVITY_LIMIT
+    )
 
 
 def projection(h: Columns) -> Property:

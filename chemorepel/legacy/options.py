@@ -4,4 +4,5 @@
 YIELDING = (
     *("origin", "diagonal", "space_tol", "integrator", "time_tol", "k_max", "limiter", "reference"),
     *("chi", "d_u", "d_v", "alpha", "beta", "power", "tau", "growth", "reaction"),
+    "model",
 )

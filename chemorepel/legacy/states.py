@@ -15,7 +15,7 @@ from chemorepel.runs.loop import Simulation
 from chemorepel.runs.parameters import Parameters
 from chemorepel.runs.scheme_options import PREFIX
 from chemorepel.runs.snapshots import VertexValues
-from chemorepel.schemes import BUILT_IN
+from chemorepel.schemes import NAMED
 
 _SAME = 1e-9  # relative
 _OF_SOLUTION = ("mass", "min_u", "max_u", "min_v", "max_v", "energy", "signal")
@@ -95,7 +95,7 @@ def doubts(saved: Saved, parameters: Parameters) -> list[str]:
     """Warnings about a state of another release."""
     scheme, found = type(parameters.scheme), []
     of_release_2 = saved.initial("u") is None
-    if not saved.forms and scheme not in BUILT_IN.values() and not lookup.origin(scheme):
+    if not saved.forms and scheme not in NAMED.values() and not lookup.origin(scheme):
         found.append("the state is of another release, so only its first step shows its scheme")
     formulas = all(isinstance(given, Expression) for given in parameters.data.values())
     if of_release_2 and not formulas and 0 not in saved.taken.get("t", ()):

@@ -1,5 +1,6 @@
 """Asking a scheme what it states, and checking the answers. A user may have written it."""
 
+import inspect
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -9,12 +10,21 @@ from typing import Any
 import numpy as np
 from ufl import Form, as_ufl
 
-from chemorepel.loading.mistakes import blaming
 from chemorepel.models.family import Family
+from chemorepel.models.pde import PDE
 from chemorepel.runtime.aliases import Expr
 from chemorepel.runtime.errors import InputError, brief
+from chemorepel.runtime.mistakes import blaming
 from chemorepel.schemes import sigma
-from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Scheme, Step, signal_rate
+from chemorepel.schemes.base import (
+    Field,
+    Hypotheses,
+    Hypothesis,
+    Scheme,
+    Step,
+    signal_rate,
+    takes_any_model,
+)
 from chemorepel.schemes.laws import Law, StageLaw, require_integral
 
 Update = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -27,11 +37,21 @@ _FIELD = re.compile(r"(?!laplacian_v$|v_hat$|.*_(old|older)$)[^\W\d_]\w{0,29}")
 _FORMS = {"equations", "energy", "dissipation", "production", "entropy_law"}
 
 
-def fields_of(scheme: Scheme, species: Iterable[str] = ("u", "v")) -> dict[str, Field]:
-    """`Scheme.fields`, which must hold these species."""
+def fields_of(scheme: Scheme, model: PDE) -> dict[str, Field]:
+    """`Scheme.fields`, which must hold the model's species."""
     with blaming(scheme, "fields"):
-        fields = _dictionary(scheme.fields(), Field, "{'u': Field(1), 'v': Field(2)}")
-        for name in species:
+        asked = inspect.signature(scheme.fields).parameters.values()
+        takes_model = any(
+            p.name == "model" or (p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD)
+            for p in asked
+        )
+        stated = scheme.fields(*[model.stated] * takes_model)
+        fields = _dictionary(stated, Field, "{'u': Field(1), 'v': Field(2)}")
+        if sigma.NAME in fields and not isinstance(model, Family):
+            raise InputError(
+                f"{sigma.NAME} stands for ∇v in the built-in family; take another name"
+            )
+        for name in model.species:
             if name not in fields or fields[name].vector:
                 raise InputError(f"a scheme must have a scalar field {name}")
         for name in fields:
@@ -84,8 +104,11 @@ def initial_of(scheme: Scheme, s: Step, further: list[str]) -> dict[str, Expr]:
     return {name: as_ufl(value) for name, value in values.items()}
 
 
-def needs_of(scheme: Scheme, model: Any) -> list[Hypothesis]:
+def needs_of(scheme: Scheme, pde: PDE) -> list[Hypothesis]:
     """`Scheme.serves`. A subclass that rewrites the forms does not inherit its parent's word."""
+    if not isinstance(pde, Family) and not takes_any_model(type(scheme)):
+        return [Hypothesis(False, "a model of the built-in family, as it has no any_model = True")]
+    model: Any = pde.stated
     last = next(kind for kind in type(scheme).__mro__ if {"serves", *_FORMS} & set(vars(kind)))
     if "serves" not in vars(last):
         return Scheme.serves(scheme, model)

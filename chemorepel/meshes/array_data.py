@@ -12,7 +12,7 @@ from chemorepel.runtime.errors import InputError
 class GridData:
     """Multilinear between values on a regular grid that spans the box, with x as the first axis."""
 
-    def __init__(self, array: Array, box: Box) -> None:
+    def __init__(self, array: Array, box: Box, bounds: data.Bounds) -> None:
         if array.values.ndim != box.dimension:
             raise InputError(
                 f"the array has {array.values.ndim} axes and the box {box.dimension}; give one "
@@ -24,8 +24,8 @@ class GridData:
         self.values = np.broadcast_to(array.values, np.maximum(array.values.shape, 2)).copy()
         self.intervals = np.array(self.values.shape) - 1
         self._spacing = box.lengths / self.intervals
-        if (index := data.first_inadmissible(self.values)) is not None:
-            raise data.refusal(list(box.origin + self._spacing * index), self.values[index])
+        if (index := data.first_inadmissible(self.values, bounds)) is not None:
+            raise data.refusal(list(box.origin + self._spacing * index), self.values[index], bounds)
 
     def __call__(self, *coordinates: np.ndarray) -> np.ndarray:
         from scipy.ndimage import map_coordinates  # slow to import
@@ -63,7 +63,7 @@ def _integrals(values: np.ndarray, count: int) -> np.ndarray:
 class VertexData:
     """Linear on each cell of a mesh file, between a value for each vertex in the file's order."""
 
-    def __init__(self, array: Array, mesh: MeshFile) -> None:
+    def __init__(self, array: Array, mesh: MeshFile, bounds: data.Bounds) -> None:
         if array.values.shape != (mesh.file_vertices,):
             raise InputError(
                 f"the array has {array.shape} values, and {mesh.path.name} lists "
@@ -71,7 +71,7 @@ class VertexData:
                 "the file's order"
             )
         self.text = array.text
-        self.values = data.check(array.values[mesh.vertex_rows], mesh.points.T)
+        self.values = data.check(array.values[mesh.vertex_rows], mesh.points.T, bounds)
         self._mesh = mesh
 
     def on_cells(self, corners: np.ndarray) -> np.ndarray:
@@ -87,12 +87,12 @@ class VertexData:
         return np.einsum("cij,cj->ci", weights, self.values[self._mesh.cells[parents]])
 
 
-def on_domain(array: Array, domain: Domain) -> GridData | VertexData:
+def on_domain(array: Array, domain: Domain, bounds: data.Bounds) -> GridData | VertexData:
     """The function that the array stands for on this domain."""
     if isinstance(domain, Box):
-        return GridData(array, domain)
+        return GridData(array, domain, bounds)
     if isinstance(domain, MeshFile):
-        return VertexData(array, domain)
+        return VertexData(array, domain, bounds)
     raise InputError(
         "an array needs a box or a mesh file, since Firedrake renumbers a mesh's vertices; "
         "put the values into a Function"

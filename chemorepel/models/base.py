@@ -1,29 +1,35 @@
 """What a model states. All else that the package needs of it is derived from that."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any, ClassVar, NamedTuple, Protocol, Self
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
+from chemorepel.problem.data import Bounds
 from chemorepel.runtime.aliases import Expr
+from chemorepel.runtime.errors import unknown
 
 Number = Any  # a float; or, in the model of a `Step`, a constant in UFL
-Bounds = tuple[float | None, float | None]
 
 
-class Arguments(Protocol):
-    """The values of the species, in UFL. A `Step` is such."""
+@dataclass(frozen=True)
+class Arguments:
+    """What the terms of a model depend on, in UFL. A `Step` has the same names.
 
-    @property
-    def u(self) -> Expr: ...
+    Attributes
+    ----------
+    x, t
+        The position, which is a vector also in 1D, and the time.
+    """
 
-    @property
-    def v(self) -> Expr: ...
+    _species: Mapping[str, Expr]
+    x: Expr
+    t: Expr
 
-    def __getitem__(self, name: str, /) -> Expr: ...
-
-
-class Species(dict[str, Expr]):
-    """`Arguments`, from a dictionary."""
+    def __getitem__(self, name: str) -> Expr:
+        """The species of this name."""
+        if name not in self._species:
+            raise unknown("species", name, self._species)
+        return self._species[name]
 
     @property
     def u(self) -> Expr:
@@ -34,24 +40,53 @@ class Species(dict[str, Expr]):
         return self["v"]
 
 
-class Decay(NamedTuple):
-    """A source −rate·y, and a size of y at which it outweighs all other terms."""
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """On the boundary, for one species."""
 
-    rate: float
-    size: float
+    species: str
+    value: Expr
+    where: Expr = True
+
+
+class Value(Condition):
+    """``Value("v", 1, where=y.x[0] > 0.999)``: a species is given on a part of the boundary.
+
+    Parameters
+    ----------
+    value
+        A number, or an expression in x and t.
+    where
+        A condition in x, which is met at the midpoints of the part's facets. By default all are.
+    """
+
+
+class Inflow(Condition):
+    """``Inflow("u", -y.u / 2, where=y.x[0] < 0.001)``: −J·n is given on a part of the boundary.
+
+    Parameters
+    ----------
+    value
+        A number, or an expression in the species, x and t.
+    where
+        As in `Value`.
+    """
 
 
 class Model:
-    """τᵢ ∂t yᵢ + ∇·Jᵢ = fᵢ for each species yᵢ, with no flux through the boundary.
+    """τᵢ ∂t yᵢ + ∇·Jᵢ = fᵢ for each species yᵢ.
+
+    If it has options, it is a frozen dataclass of them.
+    Its methods take y, which has ``y.u``, ``y.v``, ``y["w"]``, ``y.x`` and ``y.t``, and give UFL.
 
     Attributes
     ----------
     species
-        u, v and any others, each with the bounds that the equations keep.
+        u, v and any others, each with the two bounds that the equations keep. Either may be None.
     """
 
     name: ClassVar[str]
-    species: ClassVar[Mapping[str, Bounds]]
+    species: ClassVar[Mapping[str, Bounds]] = {"u": (0, None), "v": (0, None)}
 
     def flux(self, y: Arguments) -> dict[str, Expr]:
         """J. A missing entry is 0."""
@@ -65,52 +100,6 @@ class Model:
         """τ. A missing entry is 1, and 0 makes the equation elliptic."""
         return {}
 
-    def capacities(self) -> dict[str, Number]:
-        """That of every species."""
-        return dict.fromkeys(self.species, 1.0) | self.capacity()
-
-    # What follows assumes nothing of the terms. A model that knows more of them may say so.
-
-    @property
-    def is_stable(self) -> bool:
-        """Whether a theorem draws every solution to rest, so that no error can grow."""
-        return False
-
-    @property
-    def is_paper(self) -> bool:
-        return False
-
-    def formulas(self) -> dict[str, str]:
-        """The species whose source may have poles, thresholds or several roots, with its name."""
-        return {name: f"the source of {name}" for name in self.species}
-
-    def quadrature_degree(self, degrees: Mapping[str, int]) -> int:
-        """Of the rule for the sources, if the species have these degrees."""
-        return 5 * max(degrees[name] for name in self.species)
-
-    def balance_in_words(self, name: str) -> str:
-        """What the value of the check of a species' integral means."""
-        return f"relative defect of the balance of ∫{name}"
-
-    def require_solvable(self) -> None:
-        """Refuse numbers for which the equations have no solution."""
-
-    def require_size(self, name: str, largest: float) -> None:
-        """Refuse data of a species that are too large for the terms to be evaluated."""
-
-    def notes(self) -> list[str]:
-        """What a run with this model is to warn of."""
+    def boundary(self, y: Arguments) -> list[Value | Inflow]:
+        """The conditions. Where a species has none, nothing of it crosses the boundary."""
         return []
-
-    def record(self) -> dict[str, Any]:
-        """What run.json says of it."""
-        return {"model": self.name}
-
-    def symbolic(self, constant: Callable[[float], Expr]) -> Self:
-        """The model for use in forms, with any number that may change as a `constant`."""
-        return self
-
-    @contextmanager
-    def plain(self) -> Iterator[dict[str, Decay]]:
-        """Of a `symbolic` model: in this block the sources of some species are a plain `Decay`."""
-        yield {}

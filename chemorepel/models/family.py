@@ -8,7 +8,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from chemorepel.models.base import Arguments, Decay, Model, Number
+from chemorepel.models.base import Arguments, Number
+from chemorepel.models.pde import PDE, Decay, Terms
 from chemorepel.problem import expressions
 from chemorepel.problem.data import is_ufl
 from chemorepel.problem.expressions import Expression
@@ -26,7 +27,7 @@ Values = Any  # a number, an array, or an expression in UFL
 
 
 @dataclass(frozen=True)
-class Family(Model):
+class Family(PDE):
     """∂t u − d_u Δu = χ ∇·(u∇v) + f(u,v),  τ ∂t v − d_v Δv = g(u,v).  The default is the paper's.
 
     In `Step.model` the coefficients are constants in UFL, and `power` is still a number.
@@ -40,7 +41,6 @@ class Family(Model):
     """
 
     name = "family"
-    species = {"u": (0, None), "v": (0, None)}  # noqa: RUF012 (a ClassVar of `Model`)
 
     chi: Number = 1.0
     d_u: Number = 1.0
@@ -61,10 +61,14 @@ class Family(Model):
 
     def source(self, y: Arguments) -> dict[str, Expr]:
         of_u = {"u": self.growth(y.u, y.v)} if self.f else {}
-        return of_u | {"v": self.reaction(y.u, y.v)}
+        return Terms(of_u | {"v": self.reaction(y.u, y.v)}, lambda _: 0)
 
     def capacity(self) -> dict[str, Number]:
-        return {"v": self.tau}
+        return Terms({"v": self.tau}, lambda _: 1)
+
+    def inflow(self, s: object) -> dict[str, Any]:
+        """As for a user's model in `Step.model`. Nothing crosses the boundary."""
+        return Terms({}, lambda _: 0)
 
     @property
     def is_stable(self) -> bool:
@@ -85,7 +89,7 @@ class Family(Model):
 
     def balance_in_words(self, name: str) -> str:
         if name == "u":
-            return "relative defect of δ∫u = ∫f" if self.f else "relative drift of ∫u"
+            return "relative defect of δ∫u = ∫f"
         if self.g:
             return "relative defect of τδ∫v = ∫g"
         change = "δ∫v" if self.tau == 1 else "τδ∫v"
@@ -123,7 +127,7 @@ class Family(Model):
     @classmethod
     def in_record(cls, record: Mapping[str, Any]) -> Self | None:
         """The model whose `record` this is; None if that is another's."""
-        return None if "model" in record else cls.of(record)
+        return None if "model_name" in record else cls.of(record)
 
     def record(self) -> dict[str, Any]:
         """Its options. The newer terms are named only if they are not the paper's."""
@@ -142,18 +146,17 @@ class Family(Model):
         return dataclasses.replace(self, **constants, switches=switches, _constant=constant)
 
     @contextmanager
-    def plain(self) -> Iterator[dict[str, Decay]]:
+    def plain(self, symbolic: Any) -> Iterator[dict[str, Decay]]:
         """In this block the forms have no growth, and a reaction with ∂g/∂v = −α ≠ 0."""
-        own = float(self.alpha)
-        for switch in self.switches.values():
+        for switch in symbolic.switches.values():
             switch.assign(0.0)
-        self.alpha.assign(alpha := own or 1.0)
+        symbolic.alpha.assign(alpha := self.alpha or 1.0)
         try:
-            yield {"v": Decay(alpha, max(1.0, float(self.beta) / alpha))}
+            yield {"v": Decay(alpha, max(1.0, self.beta / alpha))}
         finally:
-            for switch in self.switches.values():
+            for switch in symbolic.switches.values():
                 switch.assign(1.0)
-            self.alpha.assign(own)
+            symbolic.alpha.assign(self.alpha)
 
     def without(self, term: str) -> Self:
         """The model with one of its `newer_terms` as in the paper."""

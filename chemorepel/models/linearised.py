@@ -1,6 +1,7 @@
 """A model's terms as numbers, and small waves on a state that is constant around each point.
 
-The first axis of a state y runs over the species, and so do the first two of a matrix.
+The first axis of a state y runs over the species, and so do the first two of a matrix. A state
+may have further rows for x and t. Without them, it is at the domain's centre and at t = 0.
 """
 
 from functools import lru_cache
@@ -8,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from chemorepel.models.base import Model
-from chemorepel.models.translation import GRADIENT, formulas_of
+from chemorepel.models import translation
+from chemorepel.models.pde import PDE
+from chemorepel.models.translation import GRADIENT, PLACE, TIME
 from chemorepel.problem import calculus
 from chemorepel.problem.expressions import Expression
 
@@ -28,13 +30,22 @@ class Linearised:
         Of the species.
     sources
         By species.
+    varies
+        Whether one of them depends on x or t.
     decays
         By species, −∂fᵢ/∂yᵢ if that is a positive constant; or else 0.
     """
 
-    def __init__(self, model: Model) -> None:
-        fluxes, self.sources = formulas_of(model)
+    def __init__(self, model: PDE) -> None:
         self.names = names = list(model.species)
+        y, none = translation.symbols(names, len(model.centre)), dict.fromkeys(names, 0)
+        fluxes = translation.formulas(none | model.flux(y), y)
+        self.sources = translation.formulas(none | model.source(y), y)
+        place = dict(zip(PLACE, model.centre, strict=False))
+        self._rows = [*names, *place, TIME]
+        usual = place | {TIME: 0.0} | {GRADIENT + name: 0.0 for name in names}
+        self._usual = {variable: np.float64(value) for variable, value in usual.items()}
+        self.varies = any(f.words & {*place, TIME} for f in self.sources.values())
         self.capacities = {name: float(tau) for name, tau in model.capacities().items()}
         self._slopes = [[calculus.derivative(self.sources[i], j) for j in names] for i in names]
         self._conductions = [
@@ -48,8 +59,12 @@ class Linearised:
         self.decays = {name: max(0.0, -(x or 0.0)) for name, x in zip(names, own, strict=True)}
 
     def named(self, y: np.ndarray) -> dict[str, Any]:
-        """The arguments of a formula at this state."""
-        return dict(zip(self.names, y, strict=True))
+        """By species, the rows of a state."""
+        return dict(zip(self.names, y, strict=False))
+
+    def arguments(self, y: np.ndarray) -> dict[str, Any]:
+        """Those of a formula at this state."""
+        return self._usual | dict(zip(self._rows, y, strict=False))
 
     def source(self, y: np.ndarray) -> np.ndarray:
         """fᵢ."""
@@ -105,8 +120,8 @@ class Linearised:
 
     @np.errstate(all="ignore")
     def _at(self, matrix: Matrix, y: np.ndarray) -> np.ndarray:
-        values = self.named(y) | {GRADIENT + name: np.float64(0) for name in self.names}
-        result = np.empty((len(matrix), *y.shape))
+        values = self.arguments(y)
+        result = np.empty((len(matrix), len(self.names), *y.shape[1:]))
         for i, row in enumerate(matrix):
             for j, entry in enumerate(row):
                 result[i, j] = entry.at(**values)
@@ -114,6 +129,6 @@ class Linearised:
 
 
 @lru_cache(maxsize=16)
-def linearised(model: Model) -> Linearised:
+def linearised(model: PDE) -> Linearised:
     """That of a model, made once."""
     return Linearised(model)

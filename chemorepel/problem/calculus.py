@@ -49,8 +49,13 @@ def derivative(formula: Expression, variable: str) -> Expression:
 
 def constant(formula: Expression) -> float | None:
     """Its value, if it holds no variable."""
-    leaves = (leaf for _, *operands in _branches(("", formula.tree)) for leaf in operands)
-    return None if any(isinstance(leaf, str) for leaf in leaves) else float(formula.at())
+    return None if variables(formula.tree) else float(formula.at())
+
+
+def variables(tree: Tree) -> frozenset[str]:
+    """Those that it holds."""
+    leaves = (leaf for _, *operands in _branches(("", tree)) for leaf in operands)
+    return frozenset(leaf for leaf in leaves if isinstance(leaf, str))
 
 
 def magnitude(formula: Expression) -> Expression:

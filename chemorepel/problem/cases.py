@@ -1,6 +1,5 @@
 """The paper's five cases, one of attraction, and users' case files."""
 
-from collections.abc import Collection
 from pathlib import Path
 
 from chemorepel.problem import options
@@ -34,10 +33,10 @@ CASES = {
 }  # fmt: skip
 
 
-def load(case: str | Path, others: Collection[str] = ()) -> tuple[str, options.Options]:
-    """The name and the options of a case. `others` is as in `options.convert`."""
+def read(case: str | Path) -> tuple[str, options.Options]:
+    """The name of a case, and its options as they are written."""
     if isinstance(case, str) and case in CASES:
-        return case, options.convert(CASES[case])
+        return case, dict(CASES[case])
     path = Path(case)
     if not options.is_file_name(case, ".toml"):
         raise unknown("case", str(case), CASES)
@@ -46,4 +45,4 @@ def load(case: str | Path, others: Collection[str] = ()) -> tuple[str, options.O
         for key in ("scheme", "case", "out"):
             if key in table:
                 raise InputError(f"{key} is not part of a case; remove it, and pass --{key}")
-        return path.stem, options.convert(table, others)
+        return path.stem, table

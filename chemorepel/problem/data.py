@@ -10,6 +10,9 @@ from chemorepel.runtime.errors import InputError
 # An `Expression`, a `PythonFunction`, an array on its domain, or a Function or expression in UFL.
 Data: TypeAlias = Any
 
+Bounds = tuple[float | None, float | None]  # the lower and the upper one of a species
+NONNEGATIVE: Bounds = (0, None)
+
 LARGEST = 1e50  # so that sixth powers, as in ‖Δv‖² δv, stay finite
 _ROUND_OFF = 1e-13  # by which a formula that touches zero may fall below it, relative to its size
 
@@ -41,32 +44,58 @@ def values(data: Data, points: np.ndarray) -> np.ndarray:
         return np.broadcast_to(data(*points), points.shape[1:])
 
 
-def admissible(data: Data, points: np.ndarray) -> np.ndarray:
+def admissible(data: Data, points: np.ndarray, bounds: Bounds = NONNEGATIVE) -> np.ndarray:
     """`values`, once they have passed `check`."""
-    return check(values(data, points), points)
+    return check(values(data, points), points, bounds)
 
 
-def check(result: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Values of data, which must be finite and, round-off apart, not negative."""
-    if (index := first_inadmissible(result)) is not None:
-        raise refusal([axis[index] for axis in points], result[index])
+def check(result: np.ndarray, points: np.ndarray, bounds: Bounds) -> np.ndarray:
+    """Values of data, which must be finite and, round-off apart, within the bounds."""
+    if (index := first_inadmissible(result, bounds)) is not None:
+        raise refusal([axis[index] for axis in points], result[index], bounds)
     return result
 
 
-def first_inadmissible(result: np.ndarray) -> tuple[np.intp, ...] | None:
-    """The index of a value that is not finite, or else of a negative one."""
-    if result.min(initial=0) >= 0 and result.max(initial=0) < LARGEST:
+def first_inadmissible(result: np.ndarray, bounds: Bounds) -> tuple[np.intp, ...] | None:
+    """The index of a value that is not finite, or else of one beyond the bounds."""
+    lower, upper = finite(bounds)
+    if result.min(initial=upper) >= lower and result.max(initial=lower) <= upper:
         return None
     bad = ~(np.abs(result) < LARGEST)
     if not bad.any():
-        bad = result < -_ROUND_OFF * result.max(initial=1.0)
+        slack = _ROUND_OFF * np.abs(result).max(initial=1.0)
+        bad = (result < lower - slack) | (result > upper + slack)
     return np.unravel_index(np.argmax(bad), bad.shape) if bad.any() else None
 
 
-def refusal(point: list[float], value: float) -> InputError:
+def finite(bounds: Bounds) -> tuple[float, float]:
+    """The bounds, with the largest admissible number for one that is absent."""
+    lower, upper = bounds
+    largest = np.nextafter(LARGEST, 0)
+    return -largest if lower is None else lower, largest if upper is None else upper
+
+
+def typical(bounds: Bounds) -> float:
+    """A value that is well within these bounds. It is 1, if that will do."""
+    lower, upper = bounds
+    if lower is not None and upper is not None:
+        return (lower + upper) / 2
+    if upper is not None:
+        return upper - max(1.0, abs(upper))
+    return 1.0 if lower is None or lower <= 0 else 2.0 * lower
+
+
+def refusal(point: list[float], value: float, bounds: Bounds) -> InputError:
     """The error for an inadmissible value."""
     place = ", ".join(f"{x:.4g}" for x in point)
     return InputError(
         f"the value at ({place}) is {value:.4g}; "
-        "initial data must be finite (below 1e50) and not negative"
+        f"initial data must be finite (below 1e50){in_words(bounds)}"
     )
+
+
+def in_words(bounds: Bounds) -> str:
+    """What they add to a sentence on finite data."""
+    lower, upper = bounds
+    above = "" if lower is None else f" and at least {lower:g}" if lower else " and not negative"
+    return above if upper is None else f"{above} and at most {upper:g}"

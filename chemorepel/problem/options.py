@@ -220,6 +220,10 @@ def _petsc(value: Any) -> dict[str, str]:
     return result
 
 
+class Text(str):
+    """A value from ``--set``, whose type is that of the option that it is for."""
+
+
 class Option(NamedTuple):
     """How a value is checked, and how the command line describes it."""
 
@@ -237,6 +241,7 @@ OPTIONS = {
     "v0": Option(_data, "EXPR", "initial signal, in x, y, z"),
     "exact_u": Option(_exact, "EXPR", "manufactured u, in x, y, z, t; adds sources and errors"),
     "exact_v": Option(_exact, "EXPR", "manufactured v"),
+    "model": Option(lambda value: value, "FILE.py", "a model of your own, in place of the family"),
     "chi": Option(_within(-1e30, 1e30), "CHI", "sensitivity χ: above 0 repels, below attracts"),
     "d_u": Option(
         _POSITIVE, "D", "diffusivity of u (this and the other coefficients default to 1)"
@@ -276,7 +281,7 @@ OPTIONS = {
     "k_max": Option(_TIME, "K", "the longest adaptive step"),
     "limiter": Option(_choice(["none", "project"]), "NAME", "none (default), or project for u ≥ 0"),
     "eps": Option(_between(1e-100, 1), "EPS", "regularisation ε in (0,1), for us-eps"),
-    "degree": Option(whole(1, 8), "M", "for uv: u is in P_M (default 1)"),
+    "degree": Option(whole(1, 8), "M", "for uv and galerkin: u is in P_M (default 1)"),
     "v_degree": Option(whole(1, 16), "D", "v is in P_D (default 2M for uv, 1 for us and us-eps)"),
     "init": Option(_choice(["lumped", "l2", "nodal"]), "NAME", "lumped (default), l2 or nodal"),
     "solver": Option(
@@ -298,12 +303,11 @@ OPTIONS = {
 _REPLACES = {
     "cells": ["h"], "h": ["cells"], "steps": ["t_end"], "t_end": ["steps"],
     "box": ["mesh", "refine"], "mesh": ["box", "origin", "cells", "h", "diagonal"],
-    "exact_u": ["u0"], "exact_v": ["v0"],
 }  # fmt: skip
 
 
 def convert(given: Mapping[str, Any], others: Collection[str] = ()) -> Options:
-    """Checked values. `others` names the options of a user's scheme, which pass as they are."""
+    """Checked values. `others` names the options of a user's own, which pass as they are."""
     result = {}
     for key, value in given.items():
         if key not in OPTIONS and key not in others:
@@ -322,6 +326,7 @@ def overlay(*layers: Mapping[str, Any]) -> Options:
     merged: Options = {}
     for layer in layers:
         withdrawn = {other for key in layer for other in _REPLACES.get(key, [])}
+        withdrawn |= {f"{key[6:]}0" for key in layer if key.startswith("exact_")}
         merged = {key: v for key, v in merged.items() if key not in withdrawn} | dict(layer)
     return merged
 

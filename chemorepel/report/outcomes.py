@@ -1,10 +1,11 @@
 """Checks in words: what was found, for the terminal, reports and notebooks."""
 
 import html
+import re
 
 import pandas as pd
 
-from chemorepel.laws.checks import DEPTH, SIGNS, broken, inapplicable, with_context, worst
+from chemorepel.laws.checks import DEPTH, broken, inapplicable, with_context, worst
 from chemorepel.report import methods, words
 
 _OUTCOMES = {
@@ -18,7 +19,7 @@ _MOST_NAMED = 4  # checks that share a row of the table; more are only counted
 
 
 def summary(checks: pd.DataFrame) -> list[str]:
-    """Sentences on what is proved, and on the fields that are negative."""
+    """Sentences on what is proved, and on the species that leave their bounds."""
     rows = with_context(checks)
     return [_on_theorems(rows), *_on_signs(rows)]
 
@@ -37,14 +38,19 @@ def _on_theorems(rows: pd.DataFrame) -> str:
 def _on_signs(rows: pd.DataFrame) -> list[str]:
     sentences = []
     failed = rows[(rows["kind"] == "observed") & (rows["verdict"] == "fail")]
-    for name, field in SIGNS.items():
-        negative = failed[failed["name"] == name]
+    for name, negative in failed.groupby("name", sort=True):
+        if not (bound := re.fullmatch(r"(positivity|upper_bound)_(\w+)", str(name))):
+            continue
+        field, beyond = bound[2], "above its upper bound"
+        if bound[1] == "positivity":
+            is_sign = not negative["note"].str.startswith("depth of min").any()
+            beyond = "below zero" if is_sign else "below its lower bound"
         late = negative[negative["step"] > 0]
         for group, verb in ((late, "goes"), (negative.drop(late.index), "starts")):
             if len(group):
                 who = _who(group, joint=", and for ")
                 where = f" for {who}" if who else ""
-                sentences.append(f"{field} {verb} below zero{where}. No theorem rules that out.")
+                sentences.append(f"{field} {verb} {beyond}{where}. No theorem rules that out.")
     return sentences
 
 
@@ -70,7 +76,7 @@ def table(checks: pd.DataFrame) -> pd.DataFrame:
 def _line(group: pd.DataFrame) -> list[str]:
     row = worst(group)
     value, limit, sense, meaning = row[["value", "limit", "limit_is", "note"]]
-    if row["name"] in SIGNS:  # stored as a depth below zero, and shown as a height
+    if meaning.startswith(DEPTH):  # stored as a depth below zero, and shown as a height
         value, limit = -value, -limit
         sense = "at least"
         meaning = meaning.removeprefix(DEPTH)

@@ -9,6 +9,8 @@ from matplotlib.axes import Axes
 
 from chemorepel.analysis.fields import Snapshots
 from chemorepel.laws.limits import POSITIVITY_LIMIT
+from chemorepel.models.family import Family
+from chemorepel.models.names import total_of
 from chemorepel.report import style, words
 from chemorepel.report.painting import NEGATIVE, midplane, paint_snapshot
 from chemorepel.report.panels import Panel, frame
@@ -26,30 +28,29 @@ _LAYOUT: dict[str, Any] = {
 
 
 def run_figure(run: RunResult) -> style.Picture:
-    """Mass, energy, extrema and decay against time, u and v at the end, and a refined mesh."""
+    """Mass, energy, extrema and decay against time, the fields at the end, and a refined mesh."""
     has_state = len(run.snapshots["t"]) > 0  # an interrupted run may have kept none
     has_mesh = has_state and "space" in run.info["facts"]
-    inches, heights = 4.6, [1.0, 1.0]
-    if has_mesh:
-        inches, heights = 11.4, [1, 1, 1.5, 2.2]
-    elif has_state:
-        inches, heights = 7.4, [1, 1, 1.5]
+    panels, names = _panels(run), run.saved_fields if has_state else []
+    of_curves, of_fields = math.ceil(len(panels) / 3), math.ceil(len(names) / 2)
+    heights = [1.0] * of_curves + [1.5] * of_fields + [2.2] * has_mesh
+    inches = 1 + 1.8 * of_curves + 2.8 * of_fields + 4 * has_mesh
     with style.printing(quick=True):
         canvas = style.Picture(figsize=(9, inches))
         canvas.quick = True
         canvas.suptitle(mathtext(f"{words.headline(run)}. Domain: {words.domain(run)}."))
         # Six columns, for three panels of curves abreast or for two fields.
         grid = canvas.add_gridspec(len(heights), 6, height_ratios=heights, **_LAYOUT)
-        panels = _panels(run.history)
         for n, panel in enumerate(panels):
             row, column = divmod(n, 3)
             _draw(canvas.add_subplot(grid[row, 2 * column : 2 * column + 2]), panel, n)
-        if has_state:
-            left, right = canvas.add_subplot(grid[2, :3]), canvas.add_subplot(grid[2, 3:])
-            paint_snapshot(left, run.snapshots, "u", -1, style.letter(len(panels)))
-            paint_snapshot(right, run.snapshots, "v", -1, style.letter(len(panels) + 1))
+        for n, name in enumerate(names):
+            row, column = divmod(n, 2)
+            axes = canvas.add_subplot(grid[of_curves + row, 3 * column : 3 * column + 3])
+            paint_snapshot(axes, run.snapshots, name, -1, style.letter(len(panels) + n))
         if has_mesh:
-            _draw_mesh(canvas.add_subplot(grid[3, :]), run.snapshots, style.letter(len(panels) + 2))
+            letter = style.letter(len(panels) + len(names))
+            _draw_mesh(canvas.add_subplot(grid[-1, :]), run.snapshots, letter)
     return canvas
 
 
@@ -73,7 +74,9 @@ def _draw_mesh(axes: Axes, arrays: Snapshots, letter: str) -> None:
     axes.set_title(mathtext(title), loc="left")
 
 
-def _panels(h: pd.DataFrame) -> list[Panel]:
+def _panels(run: RunResult) -> list[Panel]:
+    h = run.history
+
     def panel(label: str, curves: dict[str, pd.Series], scale: str = "linear") -> Panel:
         result = Panel("t", label, yscale=scale)
         for name, values in curves.items():
@@ -82,15 +85,24 @@ def _panels(h: pd.DataFrame) -> list[Panel]:
 
     drift = (h["mass"] - h["mass"].iloc[0]) / (abs(h["mass"].iloc[0]) or 1)
     least_u = panel("min u", {"": h["min_u"]})
-    _show_undershoot(least_u, h)
-    return [
-        panel("relative change of mass", {"": drift}),
-        panel("energy", {"E": h["energy"], "the scheme's own": h["scheme_energy"]}),
-        panel("distance to rest", {"‖(û, ∇v)‖₀²": h["dist_u_gradv"], "‖v̂‖₀²": h["dist_v"]}, "log"),
-        least_u,
-        panel("max u", {"": h["max_u"]}),
-        panel("extrema of v", {"max v": h["max_v"], "min v": h["min_v"]}),
+    if run.info["facts"].get("species", {"u": [0]})["u"][0] == 0:
+        _show_undershoot(least_u, h)
+    if Family.in_record(run.info["facts"].get("model", {})):
+        distances = {"‖(û, ∇v)‖₀²": h["dist_u_gradv"], "‖v̂‖₀²": h["dist_v"]}
+        overall = [
+            panel("energy", {"E": h["energy"], "the scheme's own": h["scheme_energy"]}),
+            panel("distance to rest", distances, "log"),
+        ]
+    else:
+        overall = [panel("integrals", {f"∫{name}": h[total_of(name)] for name in run.species})]
+        if h["scheme_energy"].notna().any():
+            overall.append(panel("the scheme's energy", {"": h["scheme_energy"]}))
+    others = [
+        panel(f"extrema of {name}", {f"{end} {name}": h[f"{end}_{name}"] for end in ("max", "min")})
+        for name in run.species[1:]
     ]
+    of_mass = panel("relative change of mass", {"": drift})
+    return [of_mass, *overall, least_u, panel("max u", {"": h["max_u"]}), *others]
 
 
 def _show_undershoot(panel: Panel, h: pd.DataFrame) -> None:

@@ -46,8 +46,9 @@ class Solution(NamedTuple):
 
     def extrema(self, name: str, n: int) -> tuple[float, float]:
         """The least and the largest nodal value of a field in snapshot n."""
-        if self.history is None:
-            return self.arrays[name][n].min(), self.arrays[name][n].max()
+        if self.history is None or f"min_{name}" not in self.history:
+            values = unjoined(self.arrays, name)[name][n]
+            return values.min(), values.max()
         row = self.history.loc[(self.history["t"] - self.arrays["t"][n]).abs().idxmin()]
         return row[f"min_{name}"], row[f"max_{name}"]
 
@@ -81,6 +82,8 @@ class FieldGrid:
         for row, t in enumerate(self.times):
             for column, arrays in enumerate(drawn):
                 for n in np.flatnonzero(np.isclose(arrays["t"], t, rtol=1e-9, atol=0)):
+                    if np.isnan(arrays[self.name][n]).all():  # it was not saved then
+                        continue
                     extrema = self.solutions[column].extrema(self.name, int(n))
                     cells[row, column] = _Cell(row, column, arrays, arrays[self.name][n], extrema)
         return list(cells.values())
@@ -165,29 +168,30 @@ def _range(least: float, largest: float) -> str:
 
 
 def draw_run(run: RunResult, folder: Path) -> None:
-    """Write a run's snapshots as ``snapshots_NAME`` for each species, and as ``animation.gif``."""
+    """Write a run's snapshots as ``snapshots_NAME`` for each field, and as ``animation.gif``."""
     times = run.info["parameters"]["snapshots"]
     solution = Solution.of(Method.of(run.info["parameters"]), "", run)
     pages = [times[n : n + _TIMES_A_FIGURE] for n in range(0, len(times), _TIMES_A_FIGURE)]
     for number, page in enumerate(pages, start=1):
         suffix = f"_{number}" if len(pages) > 1 else ""
-        for name in run.species:
+        for name in run.saved_fields:
             if grid := FieldGrid("", name, [solution], page):
-                grid.draw(folder / f"snapshots_{name}{suffix}")
+                grid.draw(folder / f"snapshots_{files.slug(name)}{suffix}")
     if len(run.snapshots["t"]) > 1:
-        files.write(folder / "animation.gif", _animation(run.snapshots))
+        files.write(folder / "animation.gif", _animation(run.snapshots, run.saved_fields))
 
 
-def _animation(arrays: Snapshots) -> bytes:
-    """A GIF of u and v, with a frame for each snapshot, or for a hundred spread among them."""
-    frames = []
+def _animation(arrays: Snapshots, names: list[str]) -> bytes:
+    """A GIF of fields, with a frame for each snapshot, or for a hundred spread among them."""
+    names = [name for name in names if not np.isnan(arrays[name]).any()]
+    frames, rows = [], math.ceil(len(names) / 2)
     places = None
     for n in np.unique(np.linspace(0, len(arrays["t"]) - 1, _MOST_FRAMES).round().astype(int)):
         with style.printing():
-            canvas = style.Picture(figsize=(2.2 * style.COLUMN, 3))
-            left, right = canvas.subplots(1, 2)
-            paint_snapshot(left, arrays, "u", n, style.letter(0), among_all=True)
-            paint_snapshot(right, arrays, "v", n, style.letter(1), among_all=True)
+            canvas = style.Picture(figsize=(2.2 * style.COLUMN, 3 * rows))
+            for i, name in enumerate(names):
+                axes = canvas.add_subplot(rows, 2, i + 1)
+                paint_snapshot(axes, arrays, name, n, style.letter(i), among_all=True)
             if places is None:  # later frames keep this layout, so that nothing jumps
                 canvas.settle()
                 places = [axes.get_position(original=True) for axes in canvas.axes]

@@ -37,10 +37,6 @@ _SERIES = {
     "order_h": "The same with t held at 0 in the formulas, so that the steps add no error:",
     "order_k": "The relative change of u in L² on one coarse mesh, as k is halved:",
 }
-_HEADINGS = {
-    "error_u_l2": "error of u", "error_v_l2": "error of v", "change_u": "change of u",
-    "order_u": "order of u", "order_v": "order of v",
-}  # fmt: skip
 _HISTORY_DIGITS = 10
 
 
@@ -95,6 +91,11 @@ def _number(value: float) -> str:
     return "" if math.isnan(value) else words.number(value + 0.0)
 
 
+def _heading(column: str) -> str:
+    """``error_u_l2`` is the error of u."""
+    return " of ".join(column.split("_")[:2])
+
+
 def _limit(row: pd.Series) -> str:
     sense = "≥" if row["check"] in LOWER_LIMITS else "≤"
     return "" if math.isnan(row["limit"]) else f"{sense} {_number(row['limit'])}"
@@ -102,7 +103,7 @@ def _limit(row: pd.Series) -> str:
 
 def described(example: dict[str, Any]) -> str:
     """A counterexample's problem on one line."""
-    data = [f"{key} = {_array(example[key])}" for key in ("u0", "v0") if key in example]
+    data = [f"{key} = {_array(example[key])}" for key in example if key.endswith("0")]
     steps = "1 step" if example["steps"] == 1 else f"{example['steps']} steps"
     return f"{example['mesh']}, {steps} of k = {example['k']:g}, {', '.join(data)}"
 
@@ -163,14 +164,16 @@ def _orders(found: Verdicts) -> list[str]:
     exact, stated = found.info["manufactured"], found.info["stated_orders"]
     if not exact:
         return []
+    formulas = ", ".join(f"`{key[6:]} = {x}`" for key, x in exact.items() if key[:6] == "exact_")
+    sides = words.listing(f"{side:g}" for side in exact["box"])
     page = [
         "## Consistency and orders",
-        f"The manufactured solution is `u = {exact['exact_u']}`, `v = {exact['exact_v']}`, on a "
-        f"box with sides of {exact['box'][0]:g}, up to t = {exact['k'] * exact['steps']:g}. The "
+        f"The manufactured solution is {formulas}, on a box with sides of {sides}, up to "
+        f"t = {exact['k'] * exact['steps']:g}. The "
         f"stated orders of u are {stated['h']:g} in h and {stated['k']:g} in k.",
     ]
     for name, rows in found.info["series"].items():
-        shown = pd.DataFrame(rows).map(_number).rename(columns=_HEADINGS)
+        shown = pd.DataFrame(rows).map(_number).rename(columns=_heading)
         page += [_SERIES[name], markdown(shown)] if rows else []
     return page
 

@@ -112,6 +112,8 @@ def lengths(value: object) -> list[float]:
 def built_in_case(record: Record) -> str | None:
     """The built-in case that a run is named after, if it kept that case's data and domain."""
     case = CASES.get(record["case"])
+    if isinstance(record.get("model_name"), str):
+        return None
     if not case or record["u0"] != case["u0"] or (uses_v0(record) and record["v0"] != case["v0"]):
         return None
     return record["case"] if _box(record) == _box(case) else None
@@ -133,7 +135,9 @@ def with_subjects(rows: pd.DataFrame) -> pd.DataFrame:
     """A study's summary, with the `subject` of each run in the column ``case``."""
     if "case" not in rows:
         return rows
-    records = rows.filter(["case", "u0", "v0", "tau", "box", "origin"]).to_dict("records")
+    records = rows.filter(["case", "u0", "v0", "tau", "box", "origin", "model_name"]).to_dict(
+        "records"
+    )
     return rows.assign(case=[subject(record) for record in records])
 
 
@@ -141,10 +145,12 @@ def data(record: Record) -> str:
     """The data of a run, for a caption."""
     if case := built_in_case(record):
         return spelt(case) if case in _NUMBERED_TESTS else f"the {spelt(case)} test"
-    if isinstance(record.get("exact_u"), str):
-        return f"exact u = {formula(record['exact_u'])}, v = {formula(record['exact_v'])}"
-    of_v = f"v₀ = {formula(record['v0'])}" if uses_v0(record) else ""
-    return joined(f"u₀ = {formula(record['u0'])}", of_v)
+    texts = {key: record[key] for key in record.keys() if isinstance(record[key], str)}  # noqa: SIM118
+    if exact := {key[6:]: text for key, text in texts.items() if key.startswith("exact_")}:
+        return "exact " + joined(*(f"{name} = {formula(text)}" for name, text in exact.items()))
+    data = {key[:-1]: text for key, text in texts.items() if re.fullmatch("[A-Za-z0-9]+0", key)}
+    used = {name: text for name, text in data.items() if name != "v" or uses_v0(record)}
+    return joined(*(f"{name}₀ = {formula(text)}" for name, text in used.items()))
 
 
 def uses_v0(record: Record) -> bool:
@@ -168,8 +174,13 @@ def _intervals(record: Record) -> str:
 
 
 def coefficients(info: Mapping[str, Any]) -> list[str]:
-    """The coefficients in which a run's equations differ from the paper's, each with its value."""
-    own = Family.of(info["facts"].get("model", {})).record()
+    """The coefficients in which a run's model differs from the paper's; or its name and options."""
+    record = info["facts"].get("model", {})
+    if (family := Family.in_record(record)) is None:
+        options = {key.partition(".")[2]: value for key, value in record.items() if "." in key}
+        shown = {k: number(x, 4) if isinstance(x, float) else x for k, x in options.items()}
+        return [record["model_name"], *(f"{key} = {value}" for key, value in shown.items())]
+    own = family.record()
     usual = Family().record()
     changed = {key: value for key, value in own.items() if value != usual.get(key)}
     return [

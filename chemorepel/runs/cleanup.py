@@ -9,10 +9,12 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
+from chemorepel.analysis.fields import array_name
 from chemorepel.meshes.domains import MeshFile
 from chemorepel.runs import checkpoints, paraview
 from chemorepel.runs.parameters import Parameters
 from chemorepel.runs.result import FILES, MESH
+from chemorepel.runtime import files
 from chemorepel.runtime.errors import InputError
 
 _TIMES_A_FIGURE = 6
@@ -25,7 +27,7 @@ def remove_pictures(folder: Path) -> None:
     for count in filter(None, counts):
         figures = math.ceil(count / _TIMES_A_FIGURE)
         pages = [f"_{n + 1}" for n in range(figures)] if figures > 1 else [""]
-        stems = [f"snapshots_{field}{page}" for field in _species(folder) for page in pages]
+        stems = [f"snapshots_{field}{page}" for field in _drawn_fields(folder) for page in pages]
         names += [f"{stem}.{suffix}" for stem in stems for suffix in ("png", "pdf")]
         names.append("animation.gif")
     _remove([folder / name for name in names])
@@ -55,11 +57,13 @@ def remove_run(folder: Path, keep_mesh: bool = False) -> None:
         _remove([folder / name for name in (*FILES, checkpoints.NAME)])
 
 
-def _species(folder: Path) -> list[str]:
+def _drawn_fields(folder: Path) -> list[str]:
     """Those whose pictures the run may have. Every model has u and v."""
     with suppress(OSError, ValueError, KeyError, TypeError):
-        named = json.loads((folder / "run.json").read_bytes())["facts"]["species"]
-        return [name for name in named if str(name).isidentifier()]
+        facts = json.loads((folder / "run.json").read_bytes())["facts"]
+        return [
+            files.slug(array_name(name)) for name in (*facts["species"], *facts.get("further", ()))
+        ]
     return ["u", "v"]
 
 

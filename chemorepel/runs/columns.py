@@ -7,12 +7,12 @@ import numpy as np
 import ufl
 
 from chemorepel.discrete.discretisation import Discretisation
-from chemorepel.laws.names import total_of
 from chemorepel.laws.samples import Sample
-from chemorepel.loading.mistakes import blaming
+from chemorepel.models.names import total_of
 from chemorepel.runs.history import Row
 from chemorepel.runtime.aliases import Expr
 from chemorepel.runtime.backend import fd
+from chemorepel.runtime.mistakes import blaming
 from chemorepel.solvers.assembly import Assembler
 
 

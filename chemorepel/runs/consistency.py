@@ -7,10 +7,11 @@ from chemorepel.discrete.initial import with_further_fields
 from chemorepel.discrete.levels import Levels
 from chemorepel.meshes.domains import FiredrakeMesh
 from chemorepel.models.linearised import Linearised, linearised
+from chemorepel.models.own import OwnModel
 from chemorepel.runs.parameters import DEFAULT_TOL, Parameters
 from chemorepel.runtime.backend import MPI, fd
 from chemorepel.runtime.errors import InputError
-from chemorepel.schemes import BUILT_IN
+from chemorepel.schemes import NAMED
 from chemorepel.solvers.stage import StageSolver, Task
 
 _STATES = (0.7, 1.9), (2.3, 0.4)  # of u and v, with no special ratio. Further species repeat them
@@ -21,7 +22,10 @@ _SOURCES = {"u": "f", "v": "g"}
 
 def misfit(p: Parameters) -> str:
     """A warning if, on constant fields, a short step of a user's scheme is not one of the model."""
-    if type(p.scheme) in BUILT_IN.values():
+    if type(p.scheme) in NAMED.values():
+        return ""
+    own = p.model if isinstance(p.model, OwnModel) else None
+    if own and (own.reads_x or own.reads_t or own.conditions):  # so no field stays constant
         return ""
     try:
         with np.errstate(all="ignore"):
@@ -31,9 +35,14 @@ def misfit(p: Parameters) -> str:
     if not found:
         return ""
     errors = ", and its errors are against the model's solution" if p.has_truth else ""
+    advice = (
+        "take its terms from s.model"
+        if own
+        else "state the model with the options growth, reaction and tau"
+    )
     return (
         f"on constant fields the equations of scheme {p.scheme.name} are not the model's: {found}"
-        f"{errors}; state the model with the options growth, reaction and tau"
+        f"{errors}; {advice}"
     )
 
 
@@ -46,6 +55,9 @@ def _first_misfit(p: Parameters) -> str:
     terms = linearised(p.model)
     for values in _STATES:
         old = np.resize(values, len(d.species))
+        for n, (name, (lower, upper)) in enumerate(p.model.species.items()):
+            if lower or upper is not None:
+                old[n] = p.model.typical()[name] * (1 + (old[n] - 1) / 8)
         rate = _fastest_rate(terms, old)
         if np.isfinite(rate) and (new := _step(d, solver, old, _SHORT / rate)) is not None:
             for n in range(len(old)):
@@ -59,7 +71,7 @@ def _misfit(terms: Linearised, n: int, old: np.ndarray, new: np.ndarray, rate: f
     name = terms.names[n]
     tau, symbol = terms.capacities[name], _SOURCES.get(name, "its source")
     change, source = tau * (new[n] - old[n]) * rate / _SHORT, terms.source(new)[n]
-    size = abs(source) + _MISFIT * rate * old[n]
+    size = abs(source) + _MISFIT * rate * abs(old[n]) * tau
     if name != "u":
         size = _sizes_of_sources(terms, old if tau else new)[n]
     if not abs(change - source) > _MISFIT * size:
@@ -91,5 +103,5 @@ def _sizes_of_sources(terms: Linearised, y: np.ndarray) -> np.ndarray:
 def _fastest_rate(terms: Linearised, y: np.ndarray) -> float:
     """Of the sources, and of the diffusion of u across the unit box."""
     u, capacities = terms.names.index("u"), np.array(list(terms.capacities.values()))
-    rates = (_sizes_of_sources(terms, y) / (capacities * y))[capacities > 0]
+    rates = (_sizes_of_sources(terms, y) / (capacities * np.abs(y)))[capacities > 0]
     return float(np.max([*rates, terms.diffusivities(y)[u, u]]))

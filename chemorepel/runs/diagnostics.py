@@ -52,7 +52,7 @@ class Diagnostics:
 
         A quantity that looks back is taken from this state's `known` row, if there is one.
         """
-        sample = self._sampler.state(at.levels(at.state, self._initial.k), None)
+        sample = self._sampler.state(at.levels(at.state, self._initial.k)._replace(t=at.t), None)
         for terms, _, column in self.laws.judged.values():
             if known and terms.quantity_looks_back and column:
                 terms.quantity.assume(sample, known[column])

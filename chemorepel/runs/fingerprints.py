@@ -32,7 +32,7 @@ def _statements(d: Discretisation) -> dict[str, object]:
     """All that a history depends on, by the scheme's method that states it."""
     scheme, s = d.scheme, d.step
     return {
-        "fields": list(statement.fields_of(scheme).items()),
+        "fields": list(statement.fields_of(scheme, d.model).items()),
         "equations": scheme.equations(s),
         "initial": scheme.initial(s),
         "source_time": scheme.source_time,
@@ -42,6 +42,18 @@ def _statements(d: Discretisation) -> dict[str, object]:
         "production": scheme.production(s) if isinstance(d.model, Family) else None,
         "entropy_law": scheme.entropy_law(s),
         "mobility_tensor": scheme.mobility_tensor(s),
+    } | ({} if isinstance(d.model, Family) else _of_the_model(d))
+
+
+def _of_the_model(d: Discretisation) -> dict[str, object]:
+    """The same for a user's model, of which a scheme need not read all."""
+    s = d.step
+    return {
+        "the model's species": dict(d.model.species),
+        "the model's flux": s.model.flux(s),
+        "the model's source": s.model.source(s),
+        "the model's capacity": s.model.capacity(),
+        "the model's boundary": [(type(each).__name__, each) for each in s.model.boundary(s)],
     }
 
 
@@ -117,6 +129,8 @@ def _terminal(node: Expr, d: Discretisation) -> object:
         return "k"
     if node is d.step.first:
         return "first"
+    if d.holds_time(node):
+        return "t"
     if isinstance(node, fd.Constant):
         return node.ufl_shape, [f"{value:.{_DIGITS_OF_CONSTANTS}g}" for value in node.values()]
     if isinstance(node, classes.ScalarValue):

@@ -155,7 +155,7 @@ class Integrator:
 
     def singularity(self, at: Position) -> str:
         """Why no shorter step from here would be solved either, if a formula is the cause."""
-        found = self._kinetics and self._kinetics.singularity(at.state, self._initial)
+        found = self._kinetics and self._kinetics.singularity(at.state, self._initial, at.t)
         if not found:
             return ""
         return f"{found}, so raise the data, or shift the formula, as in ln(u + 1e-12)"
@@ -225,13 +225,12 @@ class Integrator:
         return Stepper(self._stages, self.tableau, self._projection, self._static, roots)
 
     def _solver_of(self, names: list[str]) -> AlgebraicFields | None:
-        def loads(levels: Levels) -> dict[str, np.ndarray]:
-            return self._stages.loads(levels)
-
         if not names:
             return None
         tol = self._parameters.tol
-        return AlgebraicFields(self._d, self._equations, names, loads, tol, self._kinetics)
+        return AlgebraicFields(
+            self._d, self._equations, names, lambda: self._stages, tol, self._kinetics
+        )
 
     def _step_0(self, data: np.ndarray) -> TimeStep:
         """The discrete data, after the limiter and with the fields that follow from them."""

@@ -9,14 +9,14 @@ import pandas as pd
 from chemorepel.family import checks as of_the_family
 from chemorepel.laws import verdict
 from chemorepel.laws.checks import Check, as_checks, at_least, at_most
-from chemorepel.laws.names import positivity_of
 from chemorepel.laws.verdict import Columns, Property
 from chemorepel.legacy import histories
 from chemorepel.models.family import Family
+from chemorepel.models.names import balance_of, bounds_of
 
 _FIRST = (
-    *("mass", "signal_balance", "energy_law", "energy_decrease", "decay_bound", "signal_law"),
-    *("entropy_law", "approximate_positivity"),
+    *("energy_law", "energy_decrease", "decay_bound", "signal_law", "entropy_law"),
+    "approximate_positivity",
 )
 _SPACE_ERROR = "estimated relative L² error of u from the mesh"
 
@@ -41,8 +41,11 @@ def verdicts(history: pd.DataFrame, info: dict[str, Any]) -> list[Check]:
         found = _properties(h, facts)
         found |= of_the_family.properties(h, info | {"facts": facts}, family) if family else {}
     obstacles = of_the_family.obstacles(facts, family, list(found)) if family else {}
-    rows = []
-    for name in dict.fromkeys([*_FIRST, *found]):
+    for species in facts.get("given", ()):
+        if balance_of(species) not in found:
+            obstacles[balance_of(species)] = f"where {species} is given on the boundary"
+    rows, balances = [], [balance_of(species) for species in facts["species"]]
+    for name in dict.fromkeys([*balances, *_FIRST, *found]):
         unmet = facts["theorems"].get(name)
         if name in obstacles:
             kind = "proved" if unmet == [] else "observed"
@@ -57,8 +60,8 @@ def _properties(h: Columns, facts: dict[str, Any]) -> dict[str, Property]:
     found = {name: verdict.law(h, name, **stated) for name, stated in facts["defects"].items()}
     if "projection_defect" in h:
         found["projection"] = verdict.projection(h)
-    signed = [name for name, (lower, _) in facts["species"].items() if lower == 0]
-    return found | {positivity_of(name): verdict.positivity(h, name) for name in signed}
+    bounds = bounds_of(facts["species"])
+    return found | {name: verdict.bound(h, stated) for name, stated in bounds.items()}
 
 
 def _space_error(info: dict[str, Any]) -> list[Check]:

@@ -13,6 +13,7 @@ from chemorepel.discrete.levels import Levels
 from chemorepel.discrete.poincare import poincare
 from chemorepel.laws.entrance import Laws
 from chemorepel.loading import statement
+from chemorepel.models.names import bounds_of
 from chemorepel.problem.data import Data
 from chemorepel.problem.times import Times
 from chemorepel.runs.diagnostics import Diagnostics
@@ -62,9 +63,8 @@ class Simulation:
         data = start(d) if start else data
         self.manufactured = Manufactured(d, p.exact) if p.exact else None
         if self.manufactured:
-            self.manufactured.check_boundary(p.times.t_end)
-        sources = self.manufactured.loads if self.manufactured else None
-        self.integrator = Integrator(d, p, data, sources, most_stages)
+            self.manufactured.check_boundary(data, p.times.t_end)
+        self.integrator = Integrator(d, p, data, self.manufactured, most_stages)
         self._kept_diagnostics: dict[bool, Diagnostics] = {}  # by whether the mass is proved
         self._begin(data)
 
@@ -108,7 +108,7 @@ class Simulation:
     def _require_known_error(self, step: TimeStep, row: Row, broken: set[str]) -> None:
         """A polished step whose own error is unknown says nothing against a theorem."""
         proved = any(self._theorems.get(law) == [] for law in broken)
-        if proved and (self._watch.hides_sign(row, broken) or step.singular):
+        if proved and (self._watch.hides_bound(row, broken) or step.singular):
             at = step.start
             advice = self.integrator.singularity(at) or "try a smaller k"
             raise UnsolvedError(
@@ -138,7 +138,7 @@ class Simulation:
         self._theorems = unmet_hypotheses(stated, p, self.laws)
         proved = [check for check, unmet in self._theorems.items() if not unmet]
         self._watch = Watch(
-            self.laws, d.species, proved, idle=bool(p.exact)
+            self.laws, bounds_of(d.model.species), proved, idle=bool(p.exact)
         )  # laws have no sources
         self.integrator.require_fixed_steps()  # a law may be the first to ask for the second level
         self.start = self.integrator.start
@@ -168,6 +168,7 @@ class Simulation:
             "degrees": {name: unknown.field.degree for name, unknown in d.unknowns.items()},
             "discontinuous": [name for name, f in d.unknowns.items() if not f.field.continuous],
             "orders": statement.orders_of(d.scheme),
+            "further": d.further,
             "krylov": d.method.krylov,
             "ranks": d.mesh.comm.size,
             "volume": d.u.volume,

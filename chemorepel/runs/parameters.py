@@ -10,23 +10,26 @@ import numpy as np
 
 from chemorepel.legacy.options import YIELDING
 from chemorepel.loading import lookup
-from chemorepel.loading.mistakes import blaming
 from chemorepel.loading.statement import fields_of, needs_of, orders_of, source_time_of, variant_of
 from chemorepel.meshes import array_data, domains
+from chemorepel.models import family
 from chemorepel.models.base import Model
 from chemorepel.models.family import Family
+from chemorepel.models.own import species_of
+from chemorepel.models.pde import PDE
 from chemorepel.problem import cases, data, options, times
 from chemorepel.problem.arrays import Array
 from chemorepel.problem.data import Data
 from chemorepel.problem.expressions import Expression, parse
 from chemorepel.problem.functions import PythonFunction
 from chemorepel.problem.options import Options
-from chemorepel.runs import scheme_options
+from chemorepel.runs import model_options, scheme_options
 from chemorepel.runs.scheme_options import own_options
 from chemorepel.runtime import launch
 from chemorepel.runtime.aliases import Mesh
 from chemorepel.runtime.errors import InputError, about, unknown
-from chemorepel.schemes import BUILT_IN
+from chemorepel.runtime.mistakes import blaming
+from chemorepel.schemes import BUILT_IN, NAMED
 from chemorepel.schemes.base import Scheme
 from chemorepel.stepping.tableaux import TABLEAUX
 
@@ -41,6 +44,14 @@ _STRATEGY: dict[str, Any] = {
     "linear_solver": "auto",
 }
 _DOMAIN_KEYS = {"box", "origin", "cells", "h", "diagonal", "mesh", "refine"}
+_UNCHECKED = {
+    "time_tol": "its estimate is known to be right only for the built-in family; give k, and "
+    "measure the error with a study of the kind time",
+    "space_tol": "its estimate is known to be right only for the built-in family; give cells, and "
+    "measure the error with a study of the kind space",
+    "limiter": "it knows no bound but u ≥ 0, and no given value on the boundary; use a scheme that "
+    "keeps the model's bounds",
+}
 # Bytes of memory, fitted to the benchmark's runs. An entry is one of a cell's matrix.
 _BYTES = {"start": 3e8, "cell": 900, "entry": 60, "snapshot value": 16, "step": 600}
 
@@ -50,7 +61,7 @@ class Parameters:
     """All that defines a run. The attributes are named as the options are."""
 
     scheme: Scheme
-    model: Model
+    model: PDE
     case: str
     domain: domains.Domain
     data: dict[str, Data]  # of each species
@@ -127,7 +138,7 @@ class Parameters:
         """For each field, about how many unknowns it has, and how many on one cell."""
         d = self.domain.dimension
         result = []
-        for field in fields_of(self.scheme).values():
+        for field in fields_of(self.scheme, self.model).values():
             components = d if field.vector else 1
             local = math.comb(field.degree + d, d)
             nodes = self.domain.simplices * field.degree**d / math.factorial(d)
@@ -158,8 +169,10 @@ class Parameters:
         return sum(_BYTES[thing] * count for thing, count in counts.items())
 
 
-def applies(key: str, scheme: type[Scheme]) -> bool:
-    """Whether a scheme has this option, as its own or as one of every run."""
+def applies(key: str, scheme: type[Scheme], model: type[Model] | None = None) -> bool:
+    """Whether a run of this scheme, and of this model of a user's, has the option."""
+    if model and (key in family.KEYS or key in model_options.names(model)):
+        return key in (*model_options.names(model), *own_options(scheme))
     special = scheme_options.is_built_in(key)
     return key in own_options(scheme) or (key in options.OPTIONS and not special)
 
@@ -167,32 +180,35 @@ def applies(key: str, scheme: type[Scheme]) -> bool:
 def resolve(scheme: str | Path | type[Scheme], case: str | Path, given: Options) -> Parameters:
     """The parameters of a run, with the `given` options over the case's; or `InputError`."""
     kind = lookup.find(scheme)
-    name, defaults = cases.load(case, own_options(kind))
-    given = options.convert(given, own_options(kind))
-    _check_applicable(given, kind)
+    name, written = cases.read(case)
+    own_model = model_options.kind_of(kind, written, given)
+    with about(case):
+        defaults = model_options.convert(written, own_model, own_options(kind))
+    given = scheme_options.with_types(kind, given)
+    given = model_options.convert(given, own_model, own_options(kind))
+    _check_applicable(given, kind, own_model)
     kept = {key: value for key, value in defaults.items() if _yields(key, kind)}
     merged = kept | options.overlay(defaults, given)
     own, merged = _split(merged, kind)
-    model = Family.of(merged)
-    keys = {species: f"{species}0" for species in model.species}
+    bounds = species_of(own_model) if own_model else Family.species
+    keys = {species: f"{species}0" for species in bounds}
     if (mesh := _mesh_of_data(given, own, keys.values())) is not None:
         merged = {key: merged[key] for key in merged.keys() - _DOMAIN_KEYS} | {"mesh": mesh}
-    exact = _exact_solution(merged, model)
-    merged = {keys[species]: formula for species, formula in exact.items()} | merged
-    for species, tau in model.capacities().items():
-        if not tau:  # then it follows from the others, and its data are not used
-            merged[keys[species]] = exact.get(species, parse("0"))
+    exact = _exact_solution(merged, bounds)
+    instance, domain = _instance(kind, own), domains.from_options(merged)
+    model: PDE = Family.of({} if own_model else merged)
+    if own_model:
+        model = model_options.instance(own_model, merged, _centre(domain))
+    merged = _with_data(merged, model, exact)
     for key in (*keys.values(), "k"):
         if key not in merged:
             raise InputError(f"{key} is missing; give it in case {name} or as an option")
-    instance = _instance(kind, own)
-    domain = domains.from_options(merged)
     parameters = Parameters(
         scheme=instance,
         model=model,
         case=name,
         domain=domain,
-        data={species: _on_domain(key, merged[key], domain) for species, key in keys.items()},
+        data={n: _on_domain(key, merged[key], domain, bounds[n]) for n, key in keys.items()},
         exact=exact,
         times=times.from_options(merged, domain.record().get("h")),
         reference=merged.get("reference", "none"),
@@ -206,6 +222,7 @@ def resolve(scheme: str | Path | type[Scheme], case: str | Path, given: Options)
         with about("integrator"):
             raise unknown("value", parameters.integrator, TABLEAUX)
     _check_model(parameters)
+    _check_controls(parameters)
     _check_size(parameters)
     _check_data(parameters)
     _check_reference(parameters)
@@ -213,9 +230,9 @@ def resolve(scheme: str | Path | type[Scheme], case: str | Path, given: Options)
     return parameters
 
 
-def _check_applicable(given: Options, kind: type[Scheme]) -> None:
+def _check_applicable(given: Options, kind: type[Scheme], model: type[Model] | None) -> None:
     for key in given:
-        if not applies(key, kind):
+        if not applies(key, kind, model):
             owners = [other.name for other in BUILT_IN.values() if applies(key, other)]
             raise InputError(f"scheme {kind.name} has no option {key}; drop it, or use {owners[0]}")
 
@@ -246,8 +263,24 @@ def _split(merged: Options, kind: type[Scheme]) -> tuple[Options, Options]:
     return yielded | shared, of_run
 
 
-def _exact_solution(merged: Options, model: Model) -> dict[str, Expression]:
-    keys = {name: f"exact_{name}" for name in model.species}
+def _centre(domain: domains.Domain) -> np.ndarray:
+    """The sample that is nearest to their mean, and so lies within the domain."""
+    points = domain.samples().T
+    return points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()]
+
+
+def _with_data(merged: Options, model: PDE, exact: dict[str, Expression]) -> Options:
+    """The options, with the data that an exact solution or an elliptic equation stands for."""
+    merged = {f"{name}0": formula for name, formula in exact.items()} | merged
+    for name, tau in model.capacities().items():
+        if not tau:  # then it follows from the others, and its data are not used
+            unused = np.clip(0, *data.finite(model.species[name]))
+            merged[f"{name}0"] = exact.get(name, parse(f"{unused:.17g}"))
+    return merged
+
+
+def _exact_solution(merged: Options, species: Iterable[str]) -> dict[str, Expression]:
+    keys = {name: f"exact_{name}" for name in species}
     exact = {name: merged[key] for name, key in keys.items() if key in merged}
     if 0 < len(exact) < len(keys):
         them = "both" if len(keys) == 2 else "all"
@@ -255,11 +288,13 @@ def _exact_solution(merged: Options, model: Model) -> dict[str, Expression]:
     return exact
 
 
-def _on_domain(key: str, given: data.Data, domain: domains.Domain) -> data.Data:
+def _on_domain(
+    key: str, given: data.Data, domain: domains.Domain, bounds: data.Bounds
+) -> data.Data:
     """The data as a function on this domain."""
     with about(key):
         if isinstance(given, Array):
-            return array_data.on_domain(given, domain)
+            return array_data.on_domain(given, domain, bounds)
         if isinstance(given, Expression) or data.is_ufl(given):
             return given
         return PythonFunction(given, domain.samples())
@@ -273,7 +308,6 @@ def _instance(kind: type[Scheme], own: Options) -> Scheme:
         raise InputError(f"class {kind.__name__} cannot be made: {error}") from error
     if not isinstance(getattr(scheme, "name", None), str):
         raise InputError(f"give class {kind.__name__} a name, as in name = 'my-scheme'")
-    fields_of(scheme)
     orders_of(scheme)
     source_time_of(scheme)
     return scheme
@@ -285,11 +319,20 @@ def _check_model(parameters: Parameters) -> None:
 
     parameters.model.require_solvable()
     if needs := unmet(parameters.scheme):
-        others = [name for name, kind in BUILT_IN.items() if not unmet(kind())]
+        served = [name for name, kind in NAMED.items() if not unmet(kind())]
+        others = [name for name in served if name in BUILT_IN] or served
         raise InputError(
             f"scheme {parameters.scheme.name} needs {' and '.join(needs)}; "
             f"for this model use {' or '.join(others)}"
         )
+    fields_of(parameters.scheme, parameters.model)
+
+
+def _check_controls(p: Parameters) -> None:
+    """Refuse what has been compared with an independent solver only for the family."""
+    asked = {"time_tol": p.times.time_tol, "space_tol": p.space_tol, "limiter": p.limiter != "none"}
+    for key in () if isinstance(p.model, Family) else filter(asked.get, asked):
+        raise InputError(f"{key} is not offered for a model of your own, since {_UNCHECKED[key]}")
 
 
 def _check_reference(p: Parameters) -> None:
@@ -298,11 +341,15 @@ def _check_reference(p: Parameters) -> None:
 
 
 def _unmet_need_of_reference(p: Parameters) -> str | None:
+    if not isinstance(p.model, Family):
+        return (
+            "the built-in family; give an exact solution, or run a study of the kind space or time"
+        )
     if not isinstance(p.domain, domains.Box):
         return "a box, not a mesh"
     if p.exact:
         return "a run without sources; an exact solution gives the errors already"
-    if not isinstance(p.model, Family) or p.model.jumps:
+    if p.model.jumps:
         return "growth and reaction without comparisons or sign"
     for given in (p.data[name] for name, tau in p.model.capacities().items() if tau):
         if data.is_ufl(given):
@@ -356,8 +403,10 @@ def _check_data(p: Parameters) -> None:
                 continue
             if initial is not exact:
                 _check_variables(initial, dimension)
-            values = _first_values(initial, points)
-            largest = (initial.values if isinstance(initial, array_data.GridData) else values).max()
+            values = _first_values(initial, points, p.model.species[field])
+            largest = abs(
+                initial.values if isinstance(initial, array_data.GridData) else values
+            ).max()
             p.model.require_size(field, largest)
             if exact and not np.allclose(values, data.values(exact, points), 1e-9, 1e-12 * largest):
                 raise InputError(f"it differs from exact_{field} at t = 0; drop or correct it")
@@ -372,8 +421,8 @@ def _check_variables(given: data.Data, dimension: int, also: str = "") -> None:
         )
 
 
-def _first_values(initial: data.Data, samples: np.ndarray) -> np.ndarray:
+def _first_values(initial: data.Data, samples: np.ndarray, bounds: data.Bounds) -> np.ndarray:
     """The data at the domain's samples, which for a mesh file are its vertices."""
     if isinstance(initial, array_data.VertexData):
         return initial.values
-    return data.admissible(initial, samples)
+    return data.admissible(initial, samples, bounds)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from chemorepel.analysis.fields import array_name
 from chemorepel.laws.checks import as_checks, broken
 from chemorepel.meshes.export import as_gmsh
 from chemorepel.runtime import files
@@ -41,6 +42,12 @@ class RunResult:
     @property
     def species(self) -> list[str]:
         return list(self.info["facts"].get("species", ("u", "v")))
+
+    @property
+    def saved_fields(self) -> list[str]:
+        """The names in `snapshots` of the species, and of the scheme's further fields."""
+        further = map(array_name, self.info["facts"].get("further", ()))
+        return [name for name in (*self.species, *further) if name in self.snapshots]
 
     @property
     def ok(self) -> bool:

@@ -17,14 +17,14 @@ from chemorepel.runs.checkpoints import Saved, StateError
 from chemorepel.runs.history import History
 from chemorepel.runs.loop import Simulation
 from chemorepel.runs.parameters import Parameters
-from chemorepel.runs.snapshots import VertexValues
+from chemorepel.runs.snapshots import VertexValues, array_names
 from chemorepel.runtime.errors import brief
-from chemorepel.schemes import BUILT_IN
+from chemorepel.schemes import NAMED
 from chemorepel.stepping.step import Position
 
 # A run may be extended, and its input files moved. They count by what they hold.
-_MAY_CHANGE = {"steps", "t_end", "snapshots", "case", "mesh", "scheme_file", "reference"}
-_MAY_CHANGE |= {"k_formula"}  # k itself is compared
+_MAY_CHANGE = {"steps", "t_end", "snapshots", "case", "mesh", "scheme_file", "model_file"}
+_MAY_CHANGE |= {"reference", "k_formula"}  # k itself is compared
 _SAME_TIME = 1e-12  # relative
 # On other ranks, initial values differ by round-off. These shares of a field's variation and size
 # allow for it. A derived field may hold a gradient of round-off, so all fields' size counts for it.
@@ -54,6 +54,8 @@ def compare_parameters(saved: Saved, parameters: Parameters) -> None:
     }
     if saved.forms or lookup.has_checksum(type(parameters.scheme), before.get("scheme_sha256")):
         skipped.add("scheme_sha256")
+    if saved.forms:
+        skipped.add("model_sha256")
     skipped |= states.renamed_keys(before, now)
     for key in before | now:
         if key not in skipped and before.get(key) != now.get(key):
@@ -82,7 +84,7 @@ def resume(saved: Saved, parameters: Parameters) -> Past:
             raise StateError(saved.path, f"its run has other initial values of {difference}")
         # The checks refer to the initial mass, so it must be that of the history.
         simulation = Simulation(parameters, start=partial(_initial_state, saved))
-    if not saved.forms and type(parameters.scheme) not in BUILT_IN.values():
+    if not saved.forms and type(parameters.scheme) not in NAMED.values():
         states.compare_first_step(saved, parameters)
 
     d = simulation.d
@@ -134,7 +136,8 @@ def _snapshots(saved: Saved, d: Discretisation) -> Snapshots:
     rows = nodes.matching(saved.taken["points"], VertexValues(d).points)
     if rows is None:
         raise StateError(saved.path, _OTHER_NODES)
-    taken = {"t": saved.taken["t"]} | {name: saved.taken[name][:, rows] for name in d.species}
+    at_vertices = [name for name in array_names(d).values() if name in saved.taken]
+    taken = {"t": saved.taken["t"]} | {name: saved.taken[name][:, rows] for name in at_vertices}
     if on_cells := [name for name in saved.taken if name.endswith("_cells")]:
         vertices = VertexValues(d)
         stored = _corners(saved.taken["points"], saved.taken["cells"])
@@ -143,7 +146,8 @@ def _snapshots(saved: Saved, d: Discretisation) -> Snapshots:
             raise StateError(saved.path, _OTHER_NODES)
         for name in on_cells:
             values = saved.taken[name]
-            taken[name] = _flat(values)[:, corners].reshape(values.shape)
+            by_corner = values.reshape(len(values), len(corners), -1)
+            taken[name] = by_corner[:, corners].reshape(values.shape)
     return taken
 
 
@@ -156,7 +160,11 @@ def _corners(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
 def _compare_forms(saved: Saved, before: dict[str, str], simulation: Simulation) -> None:
     d = simulation.d
     now = fingerprints.of_scheme(d, simulation.levels)
-    changed = [f"{method}()" for method in before | now if before.get(method) != now.get(method)]
+    changed = [
+        method if " " in method else f"{method}()"
+        for method in before | now
+        if before.get(method) != now.get(method)
+    ]
     if changed := max(d.ranks.comm.allgather(changed)):
         raise StateError(saved.path, f"its scheme differs from this one in {', '.join(changed)}")
 

@@ -2,21 +2,26 @@
 
 import dataclasses
 from collections.abc import Collection
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from chemorepel.legacy.options import YIELDING
+from chemorepel.models import own
+from chemorepel.problem import options
 from chemorepel.problem.expressions import Expression
 from chemorepel.problem.options import OPTIONS, Options
-from chemorepel.runtime.errors import brief
+from chemorepel.runtime.errors import InputError, about, brief
 from chemorepel.schemes import BUILT_IN
 from chemorepel.schemes.base import Scheme
 
 PREFIX = "scheme."  # no option's name has a dot, so with this it is no other's
+_TRUTHS = {"true": True, "false": False}
 _DERIVED = (
     *("scheme", "variant", "scheme_file", "scheme_sha256", "case", "dimension"),
     *("cells_per_side", "mesh_sha256", "k_formula"),
+    *("model_name", "model_file", "model_sha256"),
 )
 # The keys of run.json that are always the run's. Headlines read the origin from there.
 _OF_THE_RUN = {*OPTIONS, *_DERIVED} - {*YIELDING} | {"origin"}
@@ -29,6 +34,44 @@ def own_options(scheme: type[Scheme]) -> list[str]:
 
 def _fields(scheme: type[Scheme]) -> tuple[dataclasses.Field, ...]:
     return dataclasses.fields(scheme) if dataclasses.is_dataclass(scheme) else ()
+
+
+def typed(field: dataclasses.Field, value: Any) -> Any:
+    """A value for this option, as the number or the truth that its annotation or default is."""
+    kinds = {kind.__name__: kind for kind in (bool, int, float)}
+    kind = kinds.get(getattr(field.type, "__name__", str(field.type)), type(field.default))
+    if kind is bool and not isinstance(value, bool):
+        if (truth := _TRUTHS.get(str(value).strip().lower())) is None:
+            raise InputError(f"expected true or false, not {brief(value)}")
+        return truth
+    if kind is int:
+        return options.whole(-(10**15), 10**15)(value)
+    if kind is float:
+        return options.number(value)
+    if isinstance(value, options.Text) and kind is not str:
+        with suppress(InputError):
+            return options.number(value)
+    return str(value) if isinstance(value, options.Text) else value
+
+
+def with_types(scheme: type[Scheme], given: Options) -> Options:
+    """The options, with each of the scheme's own that came as `Text` in its own type."""
+    result = dict(given)
+    for field in _fields(scheme):
+        is_its_alone = field.name not in OPTIONS or field.name in YIELDING
+        if is_its_alone and isinstance(given.get(field.name), options.Text):
+            with about(field.name):
+                result[field.name] = typed(field, given[field.name])
+    return result
+
+
+def is_qualified(key: object) -> bool:
+    """Whether a key of a record is an option of the scheme's or of a user's model."""
+    return isinstance(key, str) and key.startswith((PREFIX, own.PREFIX))
+
+
+def unqualified(key: str) -> str:
+    return key.partition(".")[2] if is_qualified(key) else key
 
 
 def is_built_in(name: str) -> bool:
@@ -47,7 +90,7 @@ def qualified(scheme: Scheme, shared: Collection[str]) -> dict[str, Any]:
 
 def plain(key: str, taken: Collection[str]) -> str:
     """A key without the prefix, unless that name is taken."""
-    name = key.removeprefix(PREFIX)
+    name = unqualified(key)
     return key if name in taken else name
 
 
@@ -55,8 +98,8 @@ def as_recorded(record: dict[str, Any], taken: Collection[str] = ()) -> dict[str
     """A qualified record with the keys of run.json. Further names may be `taken`."""
     taken = {*_OF_THE_RUN, *taken}
     keys = {key: plain(key, taken) for key in record}
-    own = {keys[key]: value for key, value in record.items() if key.startswith(PREFIX)}
-    return {keys[key]: value for key, value in record.items()} | own
+    users = {keys[key]: value for key, value in record.items() if is_qualified(key)}
+    return {keys[key]: value for key, value in record.items()} | users
 
 
 def own_defaults(scheme: type[Scheme]) -> Options:

@@ -1,18 +1,23 @@
-"""The species at the vertices, at chosen steps, for figures and studies."""
+"""The species and the further fields at the vertices, at chosen steps, for figures and studies."""
 
 from functools import cached_property
 
 import numpy as np
 
-from chemorepel.analysis.fields import Snapshots
+from chemorepel.analysis.fields import Snapshots, array_name
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.meshes import geometry
 from chemorepel.runs.nodes import gathered
 from chemorepel.runtime import internals
-from chemorepel.runtime.aliases import Function
+from chemorepel.runtime.aliases import Function, Space
 from chemorepel.runtime.backend import fd
 
 _DIGITS = 10  # to which two copies of a vertex agree
+
+
+def array_names(d: Discretisation) -> dict[str, str]:
+    """For each field that is saved, its name in fields.npz."""
+    return {name: array_name(name) for name in (*d.species, *d.further)}
 
 
 class VertexValues:
@@ -24,7 +29,7 @@ class VertexValues:
         self._periodic = d.mesh.ufl_coordinate_element().family() != "Lagrange"
         family = "DG" if self._periodic else "CG"
         self._space = fd.FunctionSpace(d.mesh, family, 1, variant="equispaced")
-        self._linear = fd.Function(self._space)
+        self._interpolants: dict[Function, Function] = {}
 
     @property
     def points(self) -> np.ndarray:
@@ -38,31 +43,42 @@ class VertexValues:
         return vertex_of_node[gathered(self._d.ranks.comm, cells)]
 
     def of(self, state: np.ndarray) -> dict[str, np.ndarray]:
-        """The species' values in a state.
+        """The fields' values in a state. A vector has a last axis for its components.
 
         A discontinuous field has the mean of the cells around each vertex, weighted by their
         volumes. Under NAME_cells it also has each cell's own values at its vertices.
         """
         kept, _ = self._merging
         fields, result = self._d.functions(state), {}
-        for name in self._d.species:
-            unknown = self._d.unknowns[name]
-            values = state[self._d.parts[name]]
-            if not unknown.field.continuous:
-                result[f"{name}_cells"] = self._on_cells(fields[name])
-                result[name] = self._averaged(result[f"{name}_cells"])
-                continue
-            if unknown.space.ufl_element() != self._space.ufl_element():
-                values = self._linear.interpolate(fields[name]).dat.data_ro
-            result[name] = gathered(self._d.ranks.comm, values)[kept]
+        for name, key in array_names(self._d).items():
+            function = fields[name]
+            if self._d.unknowns[name].field.continuous:
+                values = self._linear(function, self._space).dat.data_ro
+                result[key] = gathered(self._d.ranks.comm, np.array(values))[kept]
+            else:
+                values = internals.on_cells(self._linear(function, self._broken))
+                result[f"{key}_cells"] = gathered(self._d.ranks.comm, values)
+                result[key] = self._averaged(result[f"{key}_cells"])
         return result
 
-    def _on_cells(self, function: Function) -> np.ndarray:
-        space = fd.FunctionSpace(self._d.mesh, "DG", 1, variant="equispaced")
-        values = fd.Function(space).interpolate(function).dat.data_ro
-        return gathered(self._d.ranks.comm, values[internals.cell_nodes(space)])
+    def _linear(self, function: Function, scalar: Space) -> Function:
+        """Its interpolant in a space of degree 1, or in the vectors of that."""
+        if function.ufl_element() == scalar.ufl_element():
+            return function
+        if function not in self._interpolants:
+            space = scalar
+            if function.ufl_shape:
+                space = fd.VectorFunctionSpace(self._d.mesh, scalar.ufl_element())
+            self._interpolants[function] = fd.Function(space)
+        return self._interpolants[function].interpolate(function)
+
+    @cached_property
+    def _broken(self) -> Space:
+        return fd.FunctionSpace(self._d.mesh, "DG", 1, variant="equispaced")
 
     def _averaged(self, on_cells: np.ndarray) -> np.ndarray:
+        if on_cells.ndim > 2:  # a vector
+            return np.stack([self._averaged(x) for x in np.moveaxis(on_cells, 2, 0)], axis=-1)
         points, cells = self.points, self.cells
         volumes = np.abs(np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]))
         weights = np.broadcast_to(volumes[:, None], cells.shape).ravel()
@@ -107,6 +123,8 @@ class Album:
         points = self._vertices.points
         arrays = {"points": points, "cells": self._vertices.cells, "t": np.array(list(self._taken))}
         arrays |= {name: np.empty((0, len(points))) for name in self._species}
-        for name in next(iter(self._taken.values()), ()):
-            arrays[name] = np.array([fields[name] for fields in self._taken.values()])
+        # A state of an earlier release has no further fields in its snapshots.
+        for name, last in next(reversed(self._taken.values()), {}).items():
+            missing = np.full_like(last, np.nan)
+            arrays[name] = np.array([fields.get(name, missing) for fields in self._taken.values()])
         return arrays

@@ -6,11 +6,12 @@ method is decided here. A theorem is never dropped for the model: that is the sc
 
 from chemorepel.family import regularised
 from chemorepel.laws.entrance import Laws
-from chemorepel.laws.names import positivity_of
 from chemorepel.laws.terms import LawTerms
-from chemorepel.loading.mistakes import blaming
+from chemorepel.models.family import Family
+from chemorepel.models.names import balance_of, bounds_of
 from chemorepel.runs.parameters import DEFAULT_TOL, Parameters
 from chemorepel.runtime.errors import InputError, unknown
+from chemorepel.runtime.mistakes import blaming
 from chemorepel.schemes.base import Hypothesis
 from chemorepel.stepping.tableaux import TABLEAUX
 
@@ -20,7 +21,7 @@ _OF_ENERGY = ("energy_law", "energy_decrease", "decay_bound")
 _NEEDS = {  # of the checks that not every scheme gets
     "energy_law": "energy() and dissipation(), or a law of that name",
     "energy_decrease": "energy(), or a law of that name",
-    "decay_bound": "energy()",
+    "decay_bound": "energy(), and the built-in family",
     "signal_law": "a field that stands for ∇v",
     "entropy_law": "entropy_law()",
     regularised.CHECK: regularised.NEEDS,
@@ -29,6 +30,8 @@ _NEEDS = {  # of the checks that not every scheme gets
 
 def unmet_hypotheses(stated: Theorems, p: Parameters, laws: Laws) -> dict[str, list[str]]:
     """For each check that has a theorem, what this run lacks for it."""
+    absent = {balance_of(name) for name in p.model.species} - laws.judged.keys()  # of given values
+    stated = {check: needs for check, needs in stated.items() if check not in absent}
     with blaming(p.scheme, "proved"):
         _require_checks(stated, p, laws)
     theorems = {
@@ -47,10 +50,13 @@ def unmet_hypotheses(stated: Theorems, p: Parameters, laws: Laws) -> dict[str, l
 
 def _require_checks(stated: Theorems, p: Parameters, laws: Laws) -> None:
     """A theorem about a check that is never made would guard nothing."""
-    checks = [*laws.judged, *map(positivity_of, p.model.species)]
-    if laws.energy:
+    checks = [*laws.judged, *bounds_of(p.model.species)]
+    is_family = isinstance(p.model, Family)
+    if laws.energy and is_family:
         checks.append("decay_bound")
-    if regularised.applies(p.record(), "entropy_law" in laws.written, bool(laws.energy)):
+    if is_family and regularised.applies(
+        p.record(), "entropy_law" in laws.written, bool(laws.energy)
+    ):
         checks.append(regularised.CHECK)
     for check in stated:
         if check in _NEEDS and check not in checks:

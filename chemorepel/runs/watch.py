@@ -1,12 +1,12 @@
 """Which steps are solved again, to round-off, so that no check fails by the solver's tolerance."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from chemorepel.laws.defects import limit_of
 from chemorepel.laws.entrance import Laws
 from chemorepel.laws.limits import NEAR, POSITIVITY_LIMIT
-from chemorepel.laws.names import positivity_of
-from chemorepel.laws.verdict import depth
+from chemorepel.laws.verdict import excess
+from chemorepel.models.names import SpeciesBound
 from chemorepel.runs.history import Row
 from chemorepel.schemes.laws import Conservation
 
@@ -18,7 +18,7 @@ _SHARE_OF_A_STEP, _SHARE_AT_THE_END = 1e-2, 1e-4
 class Watch:
     """Looks at the defects of each step.
 
-    A proved law or sign is watched as it comes near its limit, and any other law as it goes over.
+    A proved law or bound is watched as it comes near its limit, and any other law as it goes over.
     One that a step breaks even when it is solved to round-off has failed, and is not watched again.
 
     Attributes
@@ -28,18 +28,16 @@ class Watch:
     """
 
     def __init__(
-        self, laws: Laws, species: Collection[str], proved: Collection[str], idle: bool
+        self, laws: Laws, bounds: Mapping[str, SpeciesBound], proved: Collection[str], idle: bool
     ) -> None:
         """It is `idle` in a run whose laws are not judged."""
         self._limits = {name: limit_of(each.terms.law) for name, each in laws.judged.items()}
         self._drifts = [
             n for n, each in laws.judged.items() if isinstance(each.terms.law, Conservation)
         ]
-        self._signs = {
-            positivity_of(name): name for name in species if positivity_of(name) in proved
-        }
+        self._bounds = {check: bound for check, bound in bounds.items() if check in proved}
         self._proved = proved
-        self.settled = {*self._limits, *self._signs} if idle else set()
+        self.settled = {*self._limits, *self._bounds} if idle else set()
 
     def doubts(self, row: Row, before: Row) -> bool:
         """Whether the step from one row to the next is to be solved again."""
@@ -58,15 +56,18 @@ class Watch:
         self.settled |= broken
         return broken
 
-    def hides_sign(self, row: Row, broken: Collection[str]) -> bool:
-        """Whether a proved sign is `broken` by less than the error of the step's values."""
-        species = [name for check, name in self._signs.items() if check in broken]
-        return any(-row[f"min_{name}"] <= row[f"noise_{name}"] for name in species)
+    def hides_bound(self, row: Row, broken: Collection[str]) -> bool:
+        """Whether a proved bound is `broken` by less than the error of the step's values."""
+        return any(
+            abs(row[f"{'max' if is_upper else 'min'}_{name}"] - level) <= row[f"noise_{name}"]
+            for check, (name, is_upper, level) in self._bounds.items()
+            if check in broken
+        )
 
     def _strains(self, row: Row) -> Row:
         """For each check that is not settled, the step's value over the limit."""
         strains = {name: row.get(f"{name}_defect", 0) / x for name, x in self._limits.items()}
         strains |= {
-            check: depth(row, name) / POSITIVITY_LIMIT for check, name in self._signs.items()
+            check: excess(row, bound) / POSITIVITY_LIMIT for check, bound in self._bounds.items()
         }
         return {name: strain for name, strain in strains.items() if name not in self.settled}

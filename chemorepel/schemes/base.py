@@ -9,7 +9,7 @@ from numbers import Integral
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from ufl import Form, dx
+from ufl import Form, SpatialCoordinate, dx
 from ufl.core.expr import Expr
 
 from chemorepel.models.family import PAPER, Family
@@ -71,6 +71,8 @@ class Step:
         For `FacetNormal`, `CellVolume` and the like.
     k
         The time step.
+    x, t
+        The position, and the time at the end of the step or stage. `old` shifts t too.
     first
         A constant that is 1 in the first step, and then 0.
     laplacian_v
@@ -88,7 +90,9 @@ class Step:
     constant
         ``s.constant(value)`` is a number that can change without compiling anew.
     model
-        The PDE, with its coefficients as such constants.
+        The PDE, with its coefficients as such constants. For any model, ``flux(s)``, ``source(s)``
+        and ``capacity()`` give its terms by species, and ``inflow(s)`` the integral of each inflow
+        times the test function.
     """
 
     mesh: Mesh
@@ -102,6 +106,7 @@ class Step:
     constant: Callable[[float], Expr]
     model: Any
     _fields: Mapping[str, tuple[Expr, Expr]]  # each unknown, with its test function
+    _time: Callable[[], Expr]
 
     def __getitem__(self, name: str) -> Expr:
         """The field of this name, at step n."""
@@ -123,6 +128,14 @@ class Step:
     @property
     def v(self) -> Expr:
         return self["v"]
+
+    @property
+    def x(self) -> Expr:
+        return SpatialCoordinate(self.mesh)
+
+    @property
+    def t(self) -> Expr:
+        return self._time()
 
     @property
     def sigma(self) -> Expr:
@@ -152,6 +165,9 @@ class Hypothesis(NamedTuple):
     statement: str
 
 
+_WITHIN_BOUNDS = Hypothesis(True, "every species within its bounds at step 0")
+
+
 @dataclass(frozen=True)
 class Hypotheses:
     """What was found out about the mesh and the discrete initial data; and the PDE."""
@@ -160,6 +176,7 @@ class Hypotheses:
     u0_nonnegative: Hypothesis
     v0_nonnegative: Hypothesis
     model: Any = PAPER
+    within_bounds: Hypothesis = _WITHIN_BOUNDS
 
 
 class Scheme(ABC):
@@ -176,15 +193,21 @@ class Scheme(ABC):
         and that of interpolation.
     source_time
         The share of the step at which the sources of a manufactured solution are taken.
+    any_model
+        It may be handed a user's model, and `serves` then says which.
     """
 
     name: ClassVar[str]
     orders: ClassVar[Mapping[str, float]] = {}
     source_time: ClassVar[float] = 1.0
+    any_model: ClassVar[bool] = False
 
     @abstractmethod
     def fields(self) -> dict[str, Field]:
-        """The spaces of ``u``, ``v`` and any further fields, in the order of solution."""
+        """The spaces of ``u``, ``v`` and any further fields, in the order of solution.
+
+        Written as ``fields(self, model)``, it can have one for each of ``model.species``.
+        """
 
     @abstractmethod
     def equations(self, s: Step) -> dict[str, Form]:
@@ -212,6 +235,8 @@ class Scheme(ABC):
 
     def serves(self, model: Family) -> list[Hypothesis]:
         """What the scheme needs of the PDE. One whose forms do not read `s.model` keeps this."""
+        if takes_any_model(type(self)):
+            return []
         return [Hypothesis(model.is_paper, "the paper's model, since it has no serves()")]
 
     def production(self, s: Step) -> Form:
@@ -238,6 +263,11 @@ class Scheme(ABC):
     def update(self, u: np.ndarray, du: np.ndarray) -> np.ndarray:
         """For the solver: the next iterate, equal to u + du to first order."""
         return u + du
+
+
+def takes_any_model(scheme: type[Scheme]) -> bool:
+    """`Scheme.any_model`, unless that is an older scheme's own option."""
+    return scheme.any_model is True and "any_model" not in getattr(scheme, "__match_args__", ())
 
 
 def signal_rate(model: Family, v: Expr, production: Form) -> Form:

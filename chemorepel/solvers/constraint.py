@@ -1,4 +1,4 @@
-"""No normal component: at boundary nodes, some directions of a vector field are held at zero."""
+"""Boundary conditions: some directions of a vector field are 0, or some values are given."""
 
 import numpy as np
 
@@ -36,6 +36,10 @@ class Constraint:
             nodal[self._nodes] = np.einsum("nab,nb->na", self._tangential, nodal[self._nodes])
         return values
 
+    def moved(self, values: np.ndarray, new: np.ndarray) -> np.ndarray:
+        """The new values of an iteration that had these, with the condition met; in place."""
+        return self.free(new)
+
     def rows(self, matrix: PETSc.Mat) -> None:
         """PA, in place."""
         _overwrite(matrix, self._p.matMult(matrix))
@@ -51,6 +55,18 @@ class Constraint:
         self.rows(matrix)
         self.columns(matrix)
         matrix.axpy(scale, self._n, PETSc.Mat.Structure.SUBSET)
+
+
+class Held(Constraint):
+    """Some nodes of a scalar field keep the values that an iteration starts with."""
+
+    def __init__(self, space: Space, nodes: np.ndarray) -> None:
+        """`nodes` says of each of this rank's whether it is held."""
+        super().__init__(space, nodes.astype(float).reshape(-1, 1, 1))
+
+    def moved(self, values: np.ndarray, new: np.ndarray) -> np.ndarray:
+        new[self._components] = values[self._components]
+        return new
 
 
 def _block_diagonal(blocks: np.ndarray, comm: Comm) -> PETSc.Mat:

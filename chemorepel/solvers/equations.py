@@ -44,7 +44,7 @@ class Equation:
     floor
         Neither of its sizes counts for more than the first variable's, which is the default.
     block, constant
-        The form's derivative by its own variable, and whether that depends on no field.
+        The form's derivative by its own variable, and whether that depends on no field, nor on t.
     is_multiplier
         Whether the variable is absent from its own equation. Only Newton's method will then do.
     """
@@ -59,6 +59,7 @@ class Equation:
         method: LinearMethod,
         positive: bool,
         hints: Hints,
+        is_autonomous: bool,
     ) -> None:
         self.variable = variable
         self.form = form
@@ -75,7 +76,7 @@ class Equation:
         if self.is_multiplier:
             trial, test = fd.TrialFunction(variable.space), fd.TestFunction(variable.space)
             self.block = fd.Constant(0.0) * ufl.inner(trial, test) * ufl.dx
-        self.constant = not self.block.coefficients()
+        self.constant = is_autonomous and not self.block.coefficients()
         self.inverse: Inverse | None = None
         self._current = False  # whether the block needs no new assembly
         self._finite = True  # the block
@@ -100,7 +101,8 @@ class Equation:
         return self.constraint.free(values) if self.constraint else values
 
     def moved(self, values: np.ndarray, change: np.ndarray) -> np.ndarray:
-        return self.free(self.update(values, change))
+        new = self.update(values, change)
+        return self.constraint.moved(values, new) if self.constraint else new
 
     def forget(self) -> None:
         """The step's length has changed, and with it the block and the best preconditioner."""

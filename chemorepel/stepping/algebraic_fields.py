@@ -9,12 +9,14 @@ from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.initial import with_further_fields
 from chemorepel.discrete.levels import Levels
 from chemorepel.models.linearised import linearised
+from chemorepel.problem import data
 from chemorepel.problem.expressions import Expression
 from chemorepel.runtime.aliases import Form
 from chemorepel.runtime.errors import InputError
 from chemorepel.solvers.equations import Equation
 from chemorepel.solvers.stage import StageSolver, Task
 from chemorepel.stepping.kinetics import Kinetics
+from chemorepel.stepping.stages import Stages
 
 _SAMPLES = 9  # of each field's range, at which the sign of ∂g/∂v is tested
 _MOST_STAGES = 100  # of a continuation
@@ -50,11 +52,12 @@ class AlgebraicFields:
         d: Discretisation,
         equations: list[Equation],
         names: list[str],
-        loads: Callable[[Levels], dict[str, np.ndarray]],
+        stages: Callable[[], Stages],
         tol: float,
         kinetics: Kinetics | None,
     ) -> None:
-        self._d, self._loads, self._kinetics = d, loads, kinetics
+        """`stages` gives those of the present run."""
+        self._d, self._stages, self._kinetics = d, stages, kinetics
         forms = {name: equation.form for name, equation in zip(d.unknowns, equations, strict=True)}
         self._equations = {
             name: d.equation(name, _timeless(d, forms[name]), True) for name in names
@@ -65,10 +68,10 @@ class AlgebraicFields:
         """As `StageSolver.restart`."""
         self._solver.restart()
 
-    def at_start(self, data: np.ndarray, k: float) -> np.ndarray:
+    def at_start(self, given: np.ndarray, k: float) -> np.ndarray:
         """The data with the species that have τ = 0 solved for; or `InputError`."""
-        d, state = self._d, data.copy()
-        means = _constant_state(d, data)
+        d, state = self._d, given.copy()
+        means = _constant_state(d, given)
         for name in means.keys() & self._equations:
             state[d.parts[name]] = means[name]
         state = with_further_fields(d, state, k)
@@ -76,9 +79,10 @@ class AlgebraicFields:
         for name, mean in means.items():
             constant[d.parts[name]] = mean
         if (solved := self.solve(Levels.at_rest(state, k), constant)) is None:
+            name = next(name for name in self._equations if name in means)
             raise InputError(
-                "with tau = 0, the equation of v has no solution that could be found at step 0; "
-                "it needs ∂g/∂v < 0"
+                f"with tau = 0, the equation of {name} has no solution that could be found at "
+                f"step 0; it needs ∂g/∂{name} < 0 for its source g"
             )
         _require_falling_sources(d, solved)
         return solved
@@ -90,7 +94,7 @@ class AlgebraicFields:
         which is a state that solves their equations.
         """
         found = self._solve(levels)
-        if self._kinetics is None or self._continues(origin, found):
+        if self._kinetics is None or self._continues(origin, found, levels.t):
             return found
         done, stride, latest = 0.0, 1.0, origin
         for _ in range(_MOST_STAGES):
@@ -99,7 +103,7 @@ class AlgebraicFields:
             for name in self._equations:
                 start[self._d.parts[name]] = latest[self._d.parts[name]]
             found = self._solve(levels._replace(now=start))
-            if found is None or not self._continues(latest, found):
+            if found is None or not self._continues(latest, found, levels.t):
                 stride /= 2
             elif share == 1:
                 return found
@@ -107,14 +111,14 @@ class AlgebraicFields:
                 done, stride, latest = share, 2 * stride, found
         return None
 
-    def _continues(self, before: np.ndarray, found: np.ndarray | None) -> bool:
+    def _continues(self, before: np.ndarray, found: np.ndarray | None, t: float) -> bool:
         assert self._kinetics is not None
-        return found is not None and not self._kinetics.has_pole(before, found)
+        return found is not None and not self._kinetics.has_pole(before, found, t)
 
     def _solve(self, levels: Levels) -> np.ndarray | None:
         parts = [self._d.parts[name] for name in self._equations]
-        start = np.concatenate([levels.now[part] for part in parts])
-        task = Task(levels.k, start, start, self._loads(levels))
+        start = self._stages().imposed(levels).now[np.r_[*parts]]
+        task = Task(levels.k, start, start, self._stages().loads(levels))
         self._d.load(levels)
         if (solved := self._solver.solve(task)) is None:
             return None
@@ -144,13 +148,14 @@ def _constant_state(d: Discretisation, state: np.ndarray) -> dict[str, float]:
     terms = linearised(d.model)
     means = {name: d.unknowns[name].mean(state[d.parts[name]]) for name in d.species}
     for name in (name for name, tau in terms.capacities.items() if not tau):
-        means[name] = _first_root(terms.sources[name], name, means)
+        means[name] = _first_root(
+            terms.sources[name], name, terms.arguments(np.array([*means.values()]))
+        )
     return means
 
 
 @np.errstate(all="ignore")
-def _first_root(source: Expression, name: str, others: dict[str, float]) -> float:
-    fixed = {other: np.float64(value) for other, value in others.items()}
+def _first_root(source: Expression, name: str, fixed: dict[str, np.ndarray]) -> float:
     levels = np.concatenate([[0.0], np.geomspace(1e-100, 1e100, 2001)])
     for _ in range(2):  # the second time between two of the first levels
         beyond = np.flatnonzero(source.at(**fixed | {name: levels}) + 0 * levels <= 0)
@@ -164,7 +169,8 @@ def _require_falling_sources(d: Discretisation, state: np.ndarray) -> None:
     """Refuse a species with τ = 0 whose source rises with it, within the ranges of this state."""
     terms = linearised(d.model)
     ranges = [np.linspace(d.ranks.min(x), d.ranks.max(x), _SAMPLES) for x in d.of_species(state)]
-    ranges[d.species.index("u")].clip(0, out=ranges[d.species.index("u")])
+    of_u = ranges[d.species.index("u")]
+    of_u.clip(*data.finite(d.model.species["u"]), out=of_u)
     slopes = terms.slopes(np.array(np.meshgrid(*ranges)))
     for n, (name, tau) in enumerate(terms.capacities.items()):
         if not tau and (slopes[n, n] > 0).any():

@@ -64,9 +64,11 @@ class Kinetics:
         ]
 
     @np.errstate(all="ignore")
-    def survey(self, start: np.ndarray, end: np.ndarray, still: Collection[str] = ()) -> Survey:
+    def survey(
+        self, start: np.ndarray, end: np.ndarray, still: Collection[str] = (), t: float = 0.0
+    ) -> Survey:
         """The fields that are `still` are taken to have no disturbance."""
-        a, b = self._nodal(start), self._nodal(end)
+        a, b = self._nodal(start, t), self._nodal(end, t)
         along, at_end = np.zeros((2, a.shape[1]))
         shares = self._shares(a, b)[:, None]
         batch = _VALUES_AT_ONCE // len(shares)
@@ -78,11 +80,11 @@ class Kinetics:
         return Survey(self._ranks.max(along), self._ranks.max(along - at_end))
 
     @np.errstate(all="ignore")
-    def has_pole(self, start: np.ndarray, end: np.ndarray) -> bool:
+    def has_pole(self, start: np.ndarray, end: np.ndarray, t: float = 0.0) -> bool:
         """Whether a formula has one between these states."""
         if not self._divisors:
             return False
-        a, b = self._nodal(start), self._nodal(end)
+        a, b = self._nodal(start, t), self._nodal(end, t)
         pole = any(
             (np.sign(self.value(part, a)) * np.sign(self.value(part, b)) < 0).any()
             for part in self._divisors
@@ -105,16 +107,16 @@ class Kinetics:
         }
 
     @np.errstate(all="ignore")
-    def round_off_sizes(self, state: np.ndarray, k: float) -> dict[str, float]:
+    def round_off_sizes(self, state: np.ndarray, k: float, t: float = 0.0) -> dict[str, float]:
         """For each field with a formula, what the terms of that can move it by in a step.
 
         Their round-off is relative to this, even where they cancel and the field is far smaller.
         """
-        y = self._nodal(state)
+        y = self._nodal(state, t)
         slopes, sizes = self._linearised.slopes(y), {}
         for name, magnitude in self._magnitudes.items():
             n = self._d.species.index(name)
-            by_others = np.delete(np.abs(slopes[n] * y), n, axis=0).sum(axis=0)
+            by_others = np.delete(np.abs(slopes[n] * y[: len(slopes)]), n, axis=0).sum(axis=0)
             moves = (self.value(magnitude, y) + by_others) * self.response(name, slopes, k)
             sizes[name] = max(0.0, self._ranks.max(moves[np.isfinite(moves)]))
         return sizes
@@ -126,7 +128,7 @@ class Kinetics:
 
     def value(self, formula: Expression, y: np.ndarray) -> np.ndarray:
         """Of a formula, where the species have the values in the rows of y."""
-        return formula.at(**self._linearised.named(y)) + np.zeros_like(y[0])
+        return formula.at(**self._linearised.arguments(y)) + np.zeros_like(y[0])
 
     def unevenness(self, formula: Expression, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """As `intervals.uneven`; but 0 where an end is itself singular, as nothing cures that."""
@@ -137,11 +139,11 @@ class Kinetics:
         return found
 
     @np.errstate(all="ignore")
-    def singularity(self, state: np.ndarray, initial: np.ndarray) -> str:
+    def singularity(self, state: np.ndarray, initial: np.ndarray, t: float) -> str:
         """In words, a formula that has no value or no slope at this state, or next to it."""
-        now = self._nodal(state)
+        now = self._nodal(state, t)
         sizes = [
-            self._ranks.max(np.abs(pair)) for pair in zip(now, self._nodal(initial), strict=True)
+            self._ranks.max(np.abs(pair)) for pair in zip(now, self._nodal(initial, t), strict=True)
         ]
         y = np.where((now > 0) & (now < _NEARLY_0 * np.c_[sizes]), 0, now)
         slopes = self._linearised.named(self._linearised.exact_slopes(y).sum(axis=1))
@@ -155,10 +157,13 @@ class Kinetics:
                     found = f"{option} has no finite {what} at {place}"
         return max(self._ranks.comm.allgather(found))
 
-    def _nodal(self, state: np.ndarray) -> np.ndarray:
-        """The species at the nodes, a row each."""
+    def _nodal(self, state: np.ndarray, t: float = 0.0) -> np.ndarray:
+        """The species at the nodes, a row each; and x and t, if a source depends on those."""
         parts = zip(self._values, self._d.of_species(state), strict=True)
-        return np.array([at_nodes(part) for at_nodes, part in parts])
+        rows = [at_nodes(part) for at_nodes, part in parts]
+        if self._linearised.varies:
+            rows += [*self._d.unknowns[self.finer].points, np.full_like(rows[0], t)]
+        return np.array(rows)
 
     def _rates(self, y: np.ndarray, still: Collection[str]) -> np.ndarray:
         slopes = self._linearised.slopes(y)

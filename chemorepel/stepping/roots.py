@@ -45,26 +45,26 @@ class Roots:
 
     def choose(self, levels: Levels, first: Solved | None) -> Root:
         """For the stage at these levels, which has the `first` solution if one was found."""
-        if first is not None and self._is_safe(levels.k, levels.now, first.values):
+        if first is not None and self._is_safe(levels, first.values):
             return Root(first)
         found = self._approach(levels)
         if found is None:
             return Root(first, sure=first is None)
         return Root(Solved(found, {}))
 
-    def passes_a_pole(self, start: np.ndarray, end: np.ndarray) -> bool:
+    def passes_a_pole(self, start: np.ndarray, end: np.ndarray, t: float) -> bool:
         """The end of several stages is extrapolated, and so can lie beyond a pole."""
-        return self._kinetics.has_pole(start, end)
+        return self._kinetics.has_pole(start, end, t)
 
-    def _is_safe(self, length: float, start: np.ndarray, end: np.ndarray) -> bool:
-        rate = self._kinetics.survey(start, end).rate
-        return length * rate < _SAFE and not self._kinetics.has_pole(start, end)
+    def _is_safe(self, levels: Levels, end: np.ndarray) -> bool:
+        rate = self._kinetics.survey(levels.now, end, t=levels.t).rate
+        return levels.k * rate < _SAFE and not self._kinetics.has_pole(levels.now, end, levels.t)
 
     def _approach(self, levels: Levels) -> np.ndarray | None:
         anchor, length = levels.now, levels.k
         share, direction = 1 / 2, np.zeros_like(anchor)
         for _ in range(_MOST_STAGES * self._stages.solver.most_stages):
-            rate = self._kinetics.survey(anchor, anchor).rate
+            rate = self._kinetics.survey(anchor, anchor, t=levels.t).rate
             share = min(share, _AIM / (length * rate) if rate else 1, 1)
             held = anchor + share * (levels.old - anchor)
             new = self._safe_stage(
@@ -89,12 +89,12 @@ class Roots:
 
         Next to a fold, Newton's method may go the other way. Its mirror image is then a good guess.
         """
-        anchor, length = levels.now, levels.k
+        anchor = levels.now
         new = self._stage(levels, anchor)
-        if new is None or self._is_safe(length, anchor, new):
+        if new is None or self._is_safe(levels, new):
             return new
         new = self._stage(levels, anchor + direction * np.abs(new - anchor))
-        return new if new is not None and self._is_safe(length, anchor, new) else None
+        return new if new is not None and self._is_safe(levels, new) else None
 
     def _leads_to(self, whole: np.ndarray, anchor: np.ndarray, new: np.ndarray) -> bool:
         """Whether the last iterate is near this solution, and nearer than the one before."""

@@ -49,6 +49,7 @@ class Stepper:
         end = levels.now
         if not tableau.ends_at_last_stage:
             end = start + sum(k * b * s.slope for b, s in zip(tableau.b, stages, strict=True))
+            end = self._stages.imposed(at.levels(end, k)).now
         step = self.limited(TimeStep(at, k, at.t + k, tuple(stages), end, sure=sure))
         return step if step is None or step.ends_at_last_stage else self._completed(step)
 
@@ -88,6 +89,6 @@ class Stepper:
             if (end := self._static.solve(last._replace(now=step.end, t=step.t), last.now)) is None:
                 return None
             step = replace(step, end=end, settled=True)
-        if self._roots and self._roots.passes_a_pole(step.start.state, step.end):
+        if self._roots and self._roots.passes_a_pole(step.start.state, step.end, step.t):
             return replace(step, sure=False)
         return step

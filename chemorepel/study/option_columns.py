@@ -1,7 +1,7 @@
-"""The columns of a scheme's own options, in a study's files.
+"""The columns of the options of a scheme or of a user's model, in a study's files.
 
-The kinds of study see each as ``scheme.NAME``, so they cannot take it for anything else. It gets
-its plain name at the very end, wherever that is free.
+The kinds of study see each as ``scheme.NAME`` or ``model.NAME``, so they cannot take it for
+anything else. It gets its plain name at the very end, wherever that is free.
 """
 
 from collections.abc import Collection
@@ -12,12 +12,12 @@ import pandas as pd
 from chemorepel.report.cells import heading
 from chemorepel.report.pages import Findings
 from chemorepel.report.tables import Table
-from chemorepel.runs.scheme_options import PREFIX, plain
+from chemorepel.runs.scheme_options import is_qualified, plain, unqualified
 
 
 def named(summary: pd.DataFrame, found: Findings) -> tuple[pd.DataFrame, Findings]:
     """The summary and the tables, with those columns as they are written."""
-    options = [key.removeprefix(PREFIX) for key in summary if key.startswith(PREFIX)]
+    options = [unqualified(key) for key in summary if is_qualified(key)]
     if not options:
         return summary, found
     misread = [name for name in options if heading(name) != name.replace("_", " ")]  # as mode is μ
@@ -34,4 +34,8 @@ def named(summary: pd.DataFrame, found: Findings) -> tuple[pd.DataFrame, Finding
 
 
 def _renamed(table: pd.DataFrame, taken: Collection[str]) -> pd.DataFrame:
-    return table.rename(columns={key: plain(key, taken) for key in table if isinstance(key, str)})
+    keys = [key for key in table if is_qualified(key)]
+    twice = [
+        name for name in map(unqualified, keys) if sum(unqualified(k) == name for k in keys) > 1
+    ]
+    return table.rename(columns={key: plain(key, [*taken, *twice]) for key in keys})

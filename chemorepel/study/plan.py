@@ -11,15 +11,17 @@ from pathlib import Path
 from typing import Any
 
 from chemorepel.loading import lookup
+from chemorepel.models.base import Model
 from chemorepel.problem import cases, options
+from chemorepel.runs import model_options
 from chemorepel.runs.parameters import Parameters, applies, resolve
-from chemorepel.runs.scheme_options import PREFIX, own_options
+from chemorepel.runs.scheme_options import is_qualified, own_options, unqualified
 from chemorepel.runtime import files, launch
 from chemorepel.runtime.errors import InputError, about, brief, unknown
 from chemorepel.schemes import BUILT_IN
 from chemorepel.schemes.base import Scheme
 from chemorepel.study import catalogue, store, tasks
-from chemorepel.study.kinds import KINDS, ON_GIVEN_MESHES, WITHOUT_SOURCES
+from chemorepel.study.kinds import FOR_ANY_MODEL, KINDS, ON_GIVEN_MESHES, WITHOUT_SOURCES
 from chemorepel.verification import request
 from chemorepel.verification.options import EFFORT
 
@@ -76,6 +78,11 @@ def load(study: str | Path, quick: bool) -> Plan:
         for job in jobs:
             if kind in WITHOUT_SOURCES and "exact_u" in job.record:
                 raise InputError(f"kind {kind} assumes no sources; drop exact_u and exact_v")
+            if kind not in FOR_ANY_MODEL and "model_name" in job.record:
+                kinds = ", ".join(FOR_ANY_MODEL)
+                raise InputError(
+                    f"kind {kind} is for the built-in family; for a model, use {kinds}"
+                )
             if kind in ON_GIVEN_MESHES and "space_tol" in job.record:
                 raise InputError(f"kind {kind} compares runs on the given meshes; drop space_tol")
             if job.memory > launch.memory():
@@ -91,9 +98,10 @@ def _all_jobs(sweeps: list[tuple[str, Sweep]], jobs_of: JobsOf) -> list[Job]:
     paths = [path for _, sweep in sweeps for key in _FILES for path in sweep.get(key, [])]
     names = _short_names(paths)
     jobs = [job for part, sweep in sweeps for job in jobs_of(part, sweep, names)]
-    schemes = {(job.record["scheme"], job.record.get("scheme_sha256")) for job in jobs}
-    if len({name for name, _ in schemes}) < len(schemes):
-        raise InputError("two of the schemes have one name; rename one")
+    for what, key in (("scheme", "scheme"), ("model", "model_name")):
+        known = {(job.record.get(key), job.record.get(f"{what}_sha256")) for job in jobs}
+        if len({name for name, _ in known}) < len(known):
+            raise InputError(f"two of the {what}s have one name; rename one")
     distinct = {(job.part, repr([job.record, job.names])): job for job in jobs}
     return list(distinct.values())
 
@@ -167,15 +175,31 @@ def _sweeps(settings: dict[str, Any], further: list[str]) -> list[Sweep]:
     sweeps = []
     for name in dict.fromkeys(map(str, names)):
         scheme = lookup.find(name)
-        sweep = {key: lists[key] for key in lists if key in of_all or applies(key, scheme)}
-        for key in ("u0", "v0"):
-            if key in sweep and _is_one_array(settings[key], sweep, scheme):
-                sweep[key] = [settings[key]]
-        sweeps.append({"scheme": [name]} | sweep)
+        for chosen, model in _models(scheme, lists):
+            sweep = {
+                key: lists[key] for key in lists if key in of_all or applies(key, scheme, model)
+            }
+            for key in (f"{species}0" for species in (model or Model).species):
+                if key in sweep and _is_one_array(settings[key], sweep):
+                    sweep[key] = [settings[key]]
+            sweeps.append({"scheme": [name]} | sweep | chosen)
     return sweeps
 
 
-def _is_one_array(value: Any, sweep: Sweep, scheme: type[Scheme]) -> bool:
+def _models(scheme: type[Scheme], lists: Sweep) -> list[tuple[Sweep, type[Model] | None]]:
+    """The parts of a sweep that have one model each, since each has options of its own."""
+    if "model" in lists and "model" not in own_options(scheme):
+        return [
+            ({"model": [x]}, model_options.kind_of(scheme, {"model": x})) for x in lists["model"]
+        ]
+    listed = [case for case in lists.get("case", []) if isinstance(case, str)]
+    kinds = [model_options.kind_of(scheme, cases.read(case)[1]) for case in listed]
+    if not any(kinds):
+        return [({}, None)]
+    return [({"case": [case]}, kind) for case, kind in zip(listed, kinds, strict=True)]
+
+
+def _is_one_array(value: Any, sweep: Sweep) -> bool:
     """Whether lists of lists are nested as deep as every box of the sweep has sides.
 
     A flat list of numbers is always a sweep of constants.
@@ -187,8 +211,7 @@ def _is_one_array(value: Any, sweep: Sweep, scheme: type[Scheme]) -> bool:
     if depth < 2 or "mesh" in sweep:
         return False
     boxes = sweep.get("box") or [
-        cases.load(str(case), own_options(scheme))[1].get("box")
-        for case in sweep.get("case", [_DEFAULT_CASE])
+        cases.read(str(case))[1].get("box") for case in sweep.get("case", [_DEFAULT_CASE])
     ]
     return all(isinstance(box, list | tuple) and len(box) == depth for box in boxes)
 
@@ -235,9 +258,9 @@ def _jobs(part: str, sweep: Sweep, short: dict[str, str]) -> Iterator[Job]:
             names["mesh"] = short.get(given.get("mesh", ""), Path(record["mesh"]).name)
         shown = given | record | names
         shown["k"] = record.get("k_formula", record["k"])
-        shown |= {key: record[PREFIX + key] for key in given if PREFIX + key in record}
+        shown |= {unqualified(key): value for key, value in record.items() if is_qualified(key)}
         swept = [f"{key}={shown.get(key)}" for key in sweep if len(sweep[key]) > 1]
-        label = " ".join([record["variant"], *swept])
+        label = " ".join([record["variant"], *filter(None, [record.get("model_name")]), *swept])
         yield Job(
             task=tasks.RunTask(scheme, case, given),
             part=part,
@@ -262,7 +285,8 @@ def _searches(part: str, sweep: Sweep, short: dict[str, str]) -> Iterator[Job]:
             raise InputError(f"may_fail must be true or false, not {brief(may_fail)}")
         asked = request.of(scheme, given)
         swept = [f"{key}={given[key]}" for key in given if len(sweep[key]) > 1]
-        label = " ".join([asked.sample.variant, *swept])
+        named = asked.qualified_record().get("model_name")
+        label = " ".join([asked.sample.variant, *filter(None, [named]), *swept])
         yield Job(
             task=tasks.VerificationTask(scheme, given),
             part=part,

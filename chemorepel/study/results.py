@@ -18,7 +18,7 @@ from chemorepel.report import methods, words
 from chemorepel.report.cells import text
 from chemorepel.report.methods import Method
 from chemorepel.runs.result import RunResult, read_run
-from chemorepel.runs.scheme_options import PREFIX
+from chemorepel.runs.scheme_options import PREFIX, unqualified
 from chemorepel.study.summary import standing
 
 MESH_SIZE = ("cells", "refine", "h")
@@ -26,8 +26,8 @@ STEP = ("k", "t_end", "steps")  # a sweep of k changes one of the others too
 # Where one parameter implies another, a label names the one that comes first here.
 _TELLING = ["part", "case", "box", "mesh", *MESH_SIZE, "k", "eps", "solver", "t_end", *MODEL]
 _PROBLEM = ["part", "u0", "v0", "exact_u", "exact_v", "box", "mesh", "k", "t_end", "init"]
-_PROBLEM += ["origin", "diagonal", "time_tol", *MODEL]
-_PREFIXES = {"eps": "ε = ", "part": "", "case": "", "mesh": "", "solver": ""}
+_PROBLEM += ["origin", "diagonal", "time_tol", "model_name", *MODEL]
+_PREFIXES = {"eps": "ε = ", "part": "", "case": "", "mesh": "", "solver": "", "model_name": ""}
 _PREFIXES |= {"growth": "f = ", "reaction": "g = "}
 _MOST_FORMULAS = 2  # sets of data that a caption spells out
 _IN_CAPTIONS = ["h", "space_tol", "k", "time_tol", "eps", "t_end"]
@@ -261,7 +261,7 @@ class Results:
 
 
 def _prefix(key: str) -> str:
-    return _PREFIXES.get(key, f"{key.removeprefix(PREFIX)} = ")
+    return _PREFIXES.get(key, f"{unqualified(key)} = ")
 
 
 def _value(row: pd.Series, key: str) -> str:

@@ -20,7 +20,7 @@ _NOT_IN_KEY = (
     *("study/mesh_series.py", "study/regularised.py", "study/sigma.py", "api.py", "cli.py"),
     *("study/option_columns.py", "legacy/study_checks.py", "legacy/verifications.py"),
 )
-_LOCATIONS = ("mesh", "scheme_file")  # these files count by their checksums
+_LOCATIONS = ("mesh", "scheme_file", "model_file")  # these files count by their checksums
 
 
 def keyed_files() -> list[Path]:

@@ -16,7 +16,10 @@ from chemorepel.runs.result import RunResult
 from chemorepel.stepping.tableaux import TABLEAUX, Tableau
 from chemorepel.verification.result import LOWER_LIMITS, Verdicts
 
-_UNLISTED = ("cells_per_side", "mesh_sha256", "scheme_file", "scheme_sha256", "snapshots")
+_UNLISTED = (
+    *("cells_per_side", "mesh_sha256", "scheme_file", "scheme_sha256", "snapshots"),
+    *("model_file", "model_sha256"),
+)
 _USUAL_TERMS = {"tau": 1.0, "growth": "0", "reaction": "βuᵖ − αv"}
 
 
@@ -32,7 +35,8 @@ def parameters(record: dict[str, Any]) -> dict[str, Any]:
 
 def with_usual_terms(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows with the paper's τ, f and g filled in, which a run does not record."""
-    return rows.fillna({key: value for key, value in _USUAL_TERMS.items() if key in rows})
+    usual = rows.fillna({key: value for key, value in _USUAL_TERMS.items() if key in rows})
+    return usual.mask(rows["model_name"].notna(), rows, axis=0) if "model_name" in rows else usual
 
 
 def outcome(run: RunResult, checks: pd.DataFrame, folder: Path) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from chemorepel.analysis import expected
 from chemorepel.analysis.orders import pairwise_orders
 from chemorepel.laws.checks import Check, at_least
 from chemorepel.loading import statement
+from chemorepel.models.family import Family
 from chemorepel.problem.options import Options
 from chemorepel.runs.integration import UnsolvedError
 from chemorepel.runtime.errors import InputError
@@ -55,7 +56,7 @@ class ConvergenceChecks:
     unsolved: str = ""
 
 
-class _Series(NamedTuple):
+class Series(NamedTuple):
     """Runs on ever finer meshes that are cut in one way, and the verdict on their consistency."""
 
     diagonal: str
@@ -63,12 +64,13 @@ class _Series(NamedTuple):
     levels: list[MeshRun]
     check: Check
     unsolved: str = ""
+    flat: bool = False  # whether the solution is constant in x, and so shows no order in h
 
 
 def examine(request: Request, reuses: bool) -> ConvergenceChecks:
     """Judge the consistency and measure the orders. `reuses` is as in `Trials`."""
     try:
-        series = _best_series(request)
+        series = consistency(request)
     except InputError as error:
         kinds = ("proved", "observed", "observed")
         note = f"the manufactured solution is refused: {error}"
@@ -83,10 +85,25 @@ def examine(request: Request, reuses: bool) -> ConvergenceChecks:
     return result
 
 
+def consistency(request: Request) -> Series:
+    """The runs that decide it.
+
+    The sources of a user's model may be small beside its fluxes, so they are also tried alone.
+    """
+    series = _best_series(request)
+    if series.check.verdict == "fail" or isinstance(request.sample.model, Family):
+        return series
+    flat = _series(request, series.diagonal, flat=True)
+    if flat.check.verdict != "fail":
+        return series
+    note = f"{flat.check.note}, for a solution that is constant in x"
+    return flat._replace(check=flat.check._replace(note=note), flat=True)
+
+
 def stated_orders(request: Request) -> dict[str, float]:
     """Those that are expected of u in L², in h and in k."""
     p = request.sample
-    fields = statement.fields_of(p.scheme)
+    fields = statement.fields_of(p.scheme, p.model)
     method = expected.Discretised(
         {name: f.degree for name, f in fields.items() if name in (*p.model.species, sigma.NAME)},
         [name for name, field in fields.items() if not field.continuous],
@@ -98,7 +115,7 @@ def stated_orders(request: Request) -> dict[str, float]:
     return {size: float(each.order) for size, each in orders.items()}
 
 
-def _best_series(request: Request) -> _Series:
+def _best_series(request: Request) -> Series:
     """On the usual mesh; or on a crossed one, for a scheme whose fluxes need that."""
     usual = _series(request, request.diagonal or "right")
     may_cross = request.dimension == 2 and not request.diagonal and request.cuts_squares
@@ -116,41 +133,46 @@ def _best_series(request: Request) -> _Series:
     return crossed._replace(check=crossed.check._replace(note=note))
 
 
-def _series(request: Request, diagonal: str, shorter: int = 1) -> _Series:
+def _series(request: Request, diagonal: str, shorter: int = 1, flat: bool = False) -> Series:
     """Refine until the verdict is clear and the order has shown, or no finer mesh is affordable."""
     levels: list[MeshRun] = []
     check = Check("consistency", "proved", "inconclusive", limit=_VANISHES, note=_MEANING)
     trouble = unsolved = ""
     try:
-        for level in refinement.in_space(request, solution.chosen(request), diagonal, shorter):
+        exact = solution.chosen(request, flat=flat)
+        for level in refinement.in_space(request, exact, diagonal, shorter):
             levels.append(level)
             if len(levels) > 1 and _grows(levels):
                 trouble = "the error grows as the mesh is refined"
                 break
-            if len(levels) >= 3 and _is_enough(request, levels):
+            if len(levels) >= 3 and _is_enough(request, levels, flat):
                 break
     except UnsolvedError as error:
         trouble = unsolved = str(error)
     if not trouble:
-        return _Series(diagonal, shorter, levels, _consistency(levels, check))
+        return Series(diagonal, shorter, levels, _judged(levels, check))
     if shorter == 1:
-        return _series(request, diagonal, _SHORTER)
+        return _series(request, diagonal, _SHORTER, flat)
     verdict = "inconclusive" if unsolved else "fail"
     check = check._replace(verdict=verdict, note=f"{_MEANING}; even with short steps, {trouble}")
-    return _Series(diagonal, shorter, levels, check, unsolved)
+    return Series(diagonal, shorter, levels, check, unsolved)
 
 
 def _grows(levels: list[MeshRun]) -> bool:
     """Whether the last error is so much larger than the one before that the run is unstable."""
+    *_, coarse, fine = levels
     return not all(
-        levels[-1].errors[name] < 2 * levels[-2].errors[name] for name in levels[0].errors
+        error < 2 * coarse.errors[name] or error < _NEGLIGIBLE * fine.norms[name]
+        for name, error in fine.errors.items()
     )
 
 
-def _is_enough(request: Request, levels: list[MeshRun]) -> bool:
+def _is_enough(request: Request, levels: list[MeshRun], flat: bool) -> bool:
     """A failure is believed only once a fourth mesh has confirmed it, if there can be one."""
     if _remaining(levels) > _VANISHES:
         return len(levels) > 3 and _remaining(levels) > _REMAINS
+    if not isinstance(request.sample.model, Family):  # whose terms need not all be of one size
+        return flat
     stated = stated_orders(request)
     return _last_order(levels) >= min(stated["h"], 2 * stated["k"]) - _ORDER_TOLERANCE
 
@@ -177,7 +199,7 @@ def _remaining_of(levels: list[MeshRun], name: str) -> tuple[float, float]:
     return limit / (max(size, _SMALL) if still_falls else size), limit
 
 
-def _consistency(levels: list[MeshRun], check: Check) -> Check:
+def _judged(levels: list[MeshRun], check: Check) -> Check:
     share = _remaining(levels)
     check = check._replace(value=share)
     if share <= _VANISHES:
@@ -208,7 +230,7 @@ def _keep(result: ConvergenceChecks, name: str, levels: list[MeshRun]) -> None:
         result.finest[name] = levels[-1].options
 
 
-def _order_in_space(result: ConvergenceChecks, request: Request, series: _Series) -> None:
+def _order_in_space(result: ConvergenceChecks, request: Request, series: Series) -> None:
     """From the same runs; or, where the error of their steps would prevail, from steady ones."""
     stated, levels = stated_orders(request), series.levels
     if stated["h"] > 2 * stated["k"] and series.check.verdict == "pass":
@@ -216,11 +238,11 @@ def _order_in_space(result: ConvergenceChecks, request: Request, series: _Series
         _keep(result, "order_h", levels)
     if levels:
         result.finest["order_h"] = levels[-1].options
-    order = _last_order(levels) if len(levels) >= 3 else math.nan
+    order = _last_order(levels) if len(levels) >= 3 and not series.flat else math.nan
     result.checks.append(_order("h", order, stated["h"]))
 
 
-def _steady_levels(request: Request, series: _Series, stated: float) -> Iterator[MeshRun]:
+def _steady_levels(request: Request, series: Series, stated: float) -> Iterator[MeshRun]:
     steady, levels = solution.chosen(request, steady=True), []
     try:
         for level in refinement.in_space(request, steady, series.diagonal, series.shorter):

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from chemorepel.models.base import Model
+from chemorepel.models.pde import PDE
+from chemorepel.problem.data import finite
 from chemorepel.verification import scales
 from chemorepel.verification.problems import SHAPES, Grid, TinyProblem
 from chemorepel.verification.request import Request
@@ -28,17 +29,25 @@ _LIFT = 0.01  # the least value of data that stay off zero, over their amplitude
 _FACTORS = 0.1, 0.3, 0.5, 2, 3, 10  # by which a neighbour differs
 
 
-def unit(model: Model) -> float:
+def unit(model: PDE) -> float:
     """The plainest h: the power of ten that is nearest to the model's own length."""
     return 10.0 ** round(math.log10(scales.length(model)))
 
 
 def shapes(request: Request) -> list[str]:
     """Those that the request allows, the simplest first."""
-    usual = SHAPES[request.dimension]
+    usual = [
+        shape for shape in SHAPES[request.dimension] if not (request.box and shape == "obtuse")
+    ]
     if request.diagonal and request.dimension == 2:
         return [request.diagonal, *usual[2:]]
     return [shape for shape in usual if request.cuts_squares or shape != "crossed"]
+
+
+def grid_of(request: Request, shape: str, cells: int, h: float) -> Grid:
+    """A mesh with cells of this width, unless the request has a box to fill."""
+    box = request.box
+    return Grid(request.dimension, shape, cells, box.lengths[0] / cells if box else h, box)
 
 
 class Drawer:
@@ -51,10 +60,11 @@ class Drawer:
         self._model = request.sample.model
         self._random = random = np.random.default_rng(request.seed)
         self._longest = _LONGEST
+        self._is_singular = scales.is_singular(self._model)
         d, h = request.dimension, unit(self._model)
         others = random.permutation([0.1, 10])
         self.grids = [
-            Grid(d, shape, int(random.choice(_CELLS[d])), scales.rounded(h * factor))
+            grid_of(request, shape, int(random.choice(_CELLS[d])), scales.rounded(h * factor))
             for n, shape in enumerate(shapes(request))
             for factor in (1, others[n % len(others)])
         ]
@@ -62,11 +72,11 @@ class Drawer:
     def problem(self, number: int) -> TinyProblem:
         """The problem of this trial. The trials take the meshes in turn."""
         grid, model = self.grids[number % len(self.grids)], self._model
-        positive = self._random.random() < 1 / 2
+        positive = self._random.random() < 1 / 2 or self._is_singular
         data = {}
         for name, tau in model.capacities().items():
             values = self._between(*self._amplitudes(name, grid)) * self._pattern(grid, positive)
-            data[name] = _rounded(values if tau else 0 * values)  # without τ they are not used
+            data[name] = self._placed(name, values if tau else 0 * values)  # or they are not used
         steps = int(self._random.integers(1, _MOST_STEPS, endpoint=True))
         problem = TinyProblem(grid, data, 1.0, steps)
         return replace(problem, k=scales.rounded(self._between(*self._range_of_k(problem))))
@@ -79,8 +89,10 @@ class Drawer:
         for _ in range(random.integers(1, 3, endpoint=True)):
             name = list(capacities)[int(random.random() * len(capacities))]
             name = name if capacities[name] else "u"
-            values = self._changed(other.data[name], self._amplitudes(name, problem.grid))
-            other = other.having(name, values)
+            base, _ = scales.base(model, name)
+            heights = np.abs(other.data[name] - base)
+            values = self._changed(heights, self._amplitudes(name, problem.grid))
+            other = other.having(name, self._placed(name, values))
         if random.random() < 1 / 2:
             stiffness *= random.choice(_FACTORS)
         k = np.clip(stiffness / max(other.rates(model).values()), *self._range_of_k(other))
@@ -90,6 +102,11 @@ class Drawer:
         """Keep most steps within the reach of the solvers, since an unsolved one shows nothing."""
         factor = _AFTER_SOLVED if solved else _AFTER_UNSOLVED
         self._longest = min(max(factor * self._longest, _LEAST_LONGEST), _LONGEST)
+
+    def _placed(self, name: str, heights: np.ndarray) -> np.ndarray:
+        """The data that are so far from a species' bound."""
+        base, sign = scales.base(self._model, name)
+        return np.clip(base + sign * _rounded(heights), *finite(self._model.species[name]))
 
     def _changed(self, values: np.ndarray, amplitudes: tuple[float, float]) -> np.ndarray:
         """The data scaled, turned upside down, or with one other value."""
@@ -128,7 +145,12 @@ class Drawer:
         return _SHORTEST / max(rates.values()), self._longest / rates["u"]
 
     def _amplitudes(self, name: str, grid: Grid) -> tuple[float, float]:
-        """The least and the largest of a species' data."""
+        """The least and the largest of a species' data, from its bound."""
+        least, largest = self._usual_amplitudes(name, grid)
+        room = scales.room(self._model, name) * (1 - _LIFT * self._is_singular)
+        return min(least, room / 10), min(largest, room)
+
+    def _usual_amplitudes(self, name: str, grid: Grid) -> tuple[float, float]:
         model = self._model
         if name != "u":
             least, largest = (scales.signal(model, name) * 10.0**power for power in _OF_SIGNAL)

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
-from chemorepel.laws.checks import SIGNS
+from chemorepel.models.names import bounds_of
 from chemorepel.verification import drawing, scales
 from chemorepel.verification.outcomes import Outcome, Target
-from chemorepel.verification.problems import Grid, TinyProblem
+from chemorepel.verification.problems import TinyProblem
 from chemorepel.verification.request import Request
 from chemorepel.verification.shrinking import Run, Shrinker
 
@@ -82,9 +82,10 @@ class Hunt:
 
     def _turns(self) -> Iterator[Target]:
         """The targets that still hold, round and round."""
+        bounds = bounds_of(self._model.species)
         while standing := [target for target in self._worst if target not in self._broken]:
             for target in standing:
-                has_room = target.check in SIGNS or abs(self._worst[target].excess(target)) > 1
+                has_room = target.check in bounds or abs(self._worst[target].excess(target)) > 1
                 for _ in range(_TURNS_WITH_ROOM if has_room else 1):
                     if target not in self._broken:
                         yield target
@@ -109,7 +110,7 @@ class Hunt:
         excesses = (outcome.excess(target) for outcome in failures)
         largest = max((excess for excess in excesses if excess < math.inf), default=1.0)
         shape = drawing.shapes(self._request)[0]
-        plainest = Grid(self._request.dimension, shape, 1, drawing.unit(self._model))
+        plainest = drawing.grid_of(self._request, shape, 1, drawing.unit(self._model))
         shrunk = Shrinker(self._run_aside, target, max(failures, key=promise), plainest).shrink()
         problems = [outcome.problem for outcome in [*failures, shrunk]]
         return Counterexample(shrunk, *self._least_steps(target, problems))

@@ -23,7 +23,8 @@ EFFORT = {
 # The options of a run that are passed on: those of the schemes, the model and the method.
 TAKEN = (
     *("eps", "degree", "v_degree"),
-    *family.KEYS,
+    *("model", *family.KEYS),
     *("integrator", "limiter", "init", "solver", "tol", "linear_solver", "petsc_options"),
     "diagonal",
 )
+OF_A_BOX = ("box", "origin")  # and those that only a user's model may be given

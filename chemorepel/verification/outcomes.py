@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from chemorepel.family import true_energy
-from chemorepel.laws.checks import SIGNS, Check
+from chemorepel.laws.checks import Check
 from chemorepel.laws.round_off import TINY
-from chemorepel.laws.verdict import Columns
-from chemorepel.models.base import Model
+from chemorepel.laws.verdict import Columns, excess
 from chemorepel.models.family import Family
+from chemorepel.models.names import bounds_of
+from chemorepel.models.pde import PDE
 from chemorepel.runs import judging
 from chemorepel.verification.problems import TinyProblem
 from chemorepel.verification.result import TRUE_ENERGY
@@ -56,7 +57,7 @@ class Outcome:
 
 
 def judged(
-    problem: TinyProblem, history: pd.DataFrame, info: dict[str, Any], model: Model
+    problem: TinyProblem, history: pd.DataFrame, info: dict[str, Any], model: PDE
 ) -> Outcome:
     """The outcome of a run, by the checks of every run and that of the true energy."""
     h = dict(zip(history.columns, history.to_numpy(float).T, strict=True))
@@ -68,7 +69,7 @@ def judged(
     return Outcome(problem, info["status"], info["reason"], by_target, scores, unmet)
 
 
-def _score(check: Check, h: Columns, model: Model) -> float:
+def _score(check: Check, h: Columns, model: PDE) -> float:
     """The check's value, unless the way to raise that leads nowhere.
 
     A depth below zero is greatest, at 0, for data that touch zero; so step 0 is left out. An
@@ -77,11 +78,8 @@ def _score(check: Check, h: Columns, model: Model) -> float:
     if len(h["step"]) < 2 or math.isnan(check.value):
         return -math.inf
 
-    def column(name: str) -> np.ndarray:
-        return h[name][1:]
-
-    if name := SIGNS.get(check.check):
-        return float(np.max(-column(f"min_{name}") / (np.abs(column(f"max_{name}")) + TINY)))
+    if bound := bounds_of(model.species).get(check.check):
+        return float(np.max(excess(h, bound)[1:]))
     if _ENERGIES.get(check.check) in h and isinstance(model, Family):
         dissipated = true_energy.dissipated(h, model)
         rises = np.diff(h[_ENERGIES[check.check]])

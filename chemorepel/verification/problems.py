@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from chemorepel.models.base import Model
+from chemorepel.meshes.domains import Box
+from chemorepel.models.pde import PDE
 from chemorepel.problem.options import Options
 from chemorepel.verification import scales
 from chemorepel.verification.result import MARK
@@ -28,12 +29,19 @@ class Grid:
     """A mesh with so many cells along each axis, of width h.
 
     In a graded mesh every second row of cells is twice as wide. An obtuse one is sheared as well.
+    A mesh that is to fill a given `box` is stretched to that.
     """
 
     dimension: int
     shape: str
     cells: int
     h: float
+    box: Box | None = None
+
+    def coarser(self) -> "Grid":
+        """With one row of cells less."""
+        cells = self.cells - 1
+        return replace(self, cells=cells, h=self.box.lengths[0] / cells if self.box else self.h)
 
     @property
     def is_box(self) -> bool:
@@ -45,7 +53,7 @@ class Grid:
             return {"mesh": str(file)}
         side = scales.rounded(self.cells * self.h, _DIGITS)
         cut = {"diagonal": self.shape} if self.shape in ("left", "crossed") else {}
-        return {"box": [side] * self.dimension, "cells": self.cells} | cut
+        return placed(self.box, side, self.dimension) | {"cells": self.cells} | cut
 
     def text(self) -> str:
         """The mesh in Medit's format. Its vertices are in the order of a flattened array."""
@@ -54,6 +62,8 @@ class Grid:
         points = self.h * (places + places // 2)
         if self.shape == "obtuse":
             points[:, 0] += _SHEAR * points[:, 1]
+        if self.box:
+            points = self.box.origin + points / points.max() * self.box.lengths
         # Each simplex of a block follows its edges, along one axis after another.
         strides = (self.cells + 1) ** np.arange(d)[::-1]
         simplices = [
@@ -93,16 +103,22 @@ class TinyProblem:
         """The problem with other data for one species."""
         return replace(self, data=self.data | {name: values})
 
-    def rates(self, model: Model) -> dict[str, float]:
+    def rates(self, model: PDE) -> dict[str, float]:
         """As `scales.rates`."""
-        sizes = {
-            name: self.data[name].max() if tau else 0 for name, tau in model.capacities().items()
-        }
+        moving = {name: self.data[name] for name, tau in model.capacities().items() if tau}
+        sizes = dict.fromkeys(self.data, 0) | {name: abs(x).max() for name, x in moving.items()}
         return scales.rates(model, sizes, self.grid.h)
 
-    def stiffness(self, model: Model) -> float:
+    def stiffness(self, model: PDE) -> float:
         """k, in units of the fastest time scale."""
         return self.k * max(self.rates(model).values())
+
+
+def placed(box: Box | None, side: float, dimension: int) -> Options:
+    """The options for a given box; or else for a cube with this side."""
+    if box is None:
+        return {"box": [side] * dimension}
+    return {"box": list(box.lengths)} | ({"origin": list(box.origin)} if any(box.origin) else {})
 
 
 def case_file(options: Options, comments: list[str]) -> str:

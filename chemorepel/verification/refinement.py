@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import ufl
 
+from chemorepel.meshes.domains import Box
 from chemorepel.problem.options import Options
 from chemorepel.runs.integration import UnsolvedError
 from chemorepel.runs.loop import Simulation
@@ -33,7 +34,7 @@ class MeshRun(NamedTuple):
 
     Attributes
     ----------
-    errors
+    errors, norms
         Of each species at the end, in L².
     moments
         For each, the integrals of the error against some cosines, as a share of those of the
@@ -43,6 +44,7 @@ class MeshRun(NamedTuple):
     options: Options
     h: float
     errors: dict[str, float]
+    norms: dict[str, float]
     moments: dict[str, np.ndarray]
 
 
@@ -63,7 +65,10 @@ def in_space(
         errors = simulation.manufactured.errors(end.state, end.t)
         moments = {name: _moments(simulation, solution, name, end) for name in solution.formulas}
         of_fields = {name: errors[f"error_{name}_l2"] for name in solution.formulas}
-        yield MeshRun(options, solution.side / cells, of_fields, moments)
+        fields = simulation.d.unknowns.values()
+        values = {field: end.state[simulation.d.parts[field.name]] for field in fields}
+        norms = {field.name: math.sqrt(x @ field.mass(x)) for field, x in values.items()}
+        yield MeshRun(options, solution.side / cells, of_fields, norms, moments)
 
 
 def in_time(
@@ -102,22 +107,26 @@ def _moments(
     simulation: Simulation, solution: ExactSolution, name: str, end: Position
 ) -> np.ndarray:
     """Those of `MeshRun`. Of a field that has data, the error of their projection is left out."""
-    d, side, dimension = simulation.d, solution.side, solution.dimension
+    d, box, dimension = simulation.d, simulation.parameters.domain, solution.dimension
+    assert isinstance(box, Box)
+    sides, origin = np.array(box.lengths), np.array(box.origin)
     unknown, exact = d.unknowns[name], simulation.parameters.exact[name]
     numbers = [fd.Constant(0.0) for _ in range(dimension)]
-    axes = zip(numbers, ufl.SpatialCoordinate(d.mesh), strict=True)
+    axes = zip(numbers, ufl.SpatialCoordinate(d.mesh) - fd.Constant(origin), strict=True)
     wave = math.prod(ufl.cos(number * x) for number, x in axes)
     against = Assembler(wave * unknown.test * ufl.dx(degree=unknown.field.degree + 3))
-    points = (np.indices([_POINTS] * dimension).reshape(dimension, -1) + 0.5) * side / _POINTS
-    first, last = (exact.at(t=t, **dict(zip("xyz", points, strict=False))) for t in (0, end.t))
+    points = (np.indices([_POINTS] * dimension).reshape(dimension, -1) + 0.5) / _POINTS
+    points *= sides[:, None]
+    places = dict(zip("xyz", points + origin[:, None], strict=False))
+    first, last = (exact.at(t=t, **places) + 0 * points[0] for t in (0, end.t))
     has_data = d.model.capacities()[name] > 0
     values = (end.state - simulation.start.state if has_data else end.state)[d.parts[name]]
     truth = last - first if has_data else last
     errors = []
     for counts in product(range(_MOST_WAVES + 1), repeat=dimension):
-        wave_numbers = np.pi / side * np.array(counts)
+        wave_numbers = np.pi / sides * np.array(counts)
         for number, value in zip(numbers, wave_numbers, strict=True):
             number.assign(value)
         weights = np.cos(wave_numbers[:, None] * points).prod(axis=0)
-        errors.append(against.vector() @ values / side**dimension - np.mean(weights * truth))
-    return np.array(errors) / (np.std(truth) or np.mean(last))
+        errors.append(against.vector() @ values / sides.prod() - np.mean(weights * truth))
+    return np.array(errors) / (np.std(truth) if np.ptp(truth) else abs(truth[0] or np.mean(last)))

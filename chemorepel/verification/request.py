@@ -8,16 +8,20 @@ from typing import Any
 
 from chemorepel.loading import lookup
 from chemorepel.loading.statement import needs_of
+from chemorepel.meshes.domains import Box
 from chemorepel.models import family
+from chemorepel.models.base import Model
+from chemorepel.models.own import OwnModel, species_of
 from chemorepel.problem import options
+from chemorepel.problem.data import typical
 from chemorepel.problem.expressions import Expression
 from chemorepel.problem.options import OPTIONS, Options
-from chemorepel.runs import scheme_options
+from chemorepel.runs import model_options, scheme_options
 from chemorepel.runs.parameters import Parameters, resolve
-from chemorepel.runs.scheme_options import PREFIX, own_options
+from chemorepel.runs.scheme_options import is_qualified, own_options
 from chemorepel.runtime.errors import InputError, about, brief, unknown
 from chemorepel.schemes.base import Scheme
-from chemorepel.verification.options import EFFORT, TAKEN
+from chemorepel.verification.options import EFFORT, OF_A_BOX, TAKEN
 
 _CASE = "positivity"  # the default of a run. It lends only its ε
 _CHOSEN = ("box", "cells", "mesh", "u0", "v0", "exact_u", "exact_v", "k", "steps", "init")
@@ -39,11 +43,14 @@ class Request:
         The only way in which squares are to be cut, if one is given.
     sample
         The parameters of some run with these options, for its scheme, its model and its method.
+    box
+        The domain of every run, if the model reads x or one is given.
     """
 
     options: Options
     diagonal: str | None
     sample: Parameters
+    box: Box | None
     dimension: int
     trials: int
     seed: int
@@ -67,7 +74,13 @@ class Request:
 
     def parameters(self, problem: Options) -> Parameters:
         """Those of the run on this problem."""
-        return resolve(type(self.sample.scheme), _CASE, problem | self.options)
+        return resolve(type(self.sample.scheme), _CASE, problem | self.options | self.classes)
+
+    @property
+    def classes(self) -> Options:
+        """The option for a user's model, which is then not imported anew for each run."""
+        model = self.sample.model
+        return {"model": type(model.stated)} if isinstance(model, OwnModel) else {}
 
     def record(self) -> dict[str, Any]:
         """Every parameter as it is used, under the names of a run's record."""
@@ -77,7 +90,8 @@ class Request:
         """The same, with each option that is the scheme's alone as ``scheme.NAME``."""
         whole = self.sample.qualified_record()
         names = ["scheme", "variant", "scheme_file", "scheme_sha256", *TAKEN]
-        names += [*self.sample.shared, *(key for key in whole if key.startswith(PREFIX))]
+        names += ["model_name", "model_file", "model_sha256", *(OF_A_BOX if self.box else ())]
+        names += [*self.sample.shared, *(key for key in whole if is_qualified(key))]
         record = {name: whole[name] for name in names if name in whole}
         if "init" not in self.options:  # which then differs between trials and orders
             del record["init"]
@@ -91,33 +105,60 @@ def of(scheme: str | Path | type[Scheme], given: Options) -> Request:
     kind = lookup.find(scheme)
     own = own_options(kind)
     given = {key: value for key, value in given.items() if value is not None}
+    given = scheme_options.with_types(kind, given)
+    model = model_options.kind_of(kind, given)
+    place = options.convert(
+        {key: given.pop(key) for key in OF_A_BOX if model and key in given and key not in own}
+    )
+    effort = _effort(given, place)
+    allowed = [*TAKEN, *own, *model_options.names(model, data=False)]
+    for key in given:
+        if key in (*OPTIONS, *model_options.names(model)) and key not in allowed:
+            raise InputError(f"verify chooses the data, the meshes and the steps; drop {key}")
+        if key not in allowed:
+            raise unknown("option", key, [*allowed, *EFFORT])
+    fixed: Options = {
+        key: _plain(value) for key, value in model_options.convert(given, model, own).items()
+    }
+    if model and not isinstance(fixed["model"], type):  # a case file must find it from anywhere
+        fixed["model"] = str(Path(str(fixed["model"])).absolute())
+    sample = _sample(kind, model, place | fixed, effort["dimension"])
+    box = None
+    if isinstance(sample.model, OwnModel) and (place or sample.model.reads_x):
+        assert isinstance(sample.domain, Box)
+        box = sample.domain
+    diagonal = None if "diagonal" in own else fixed.pop("diagonal", None)
+    if "eps" in own:  # so that a case file does not depend on the default
+        fixed["eps"] = sample.record()["eps"]
+    return Request(fixed, diagonal, sample, box, **effort)
+
+
+def _effort(given: Options, place: Options) -> dict[str, int]:
+    """Take those options out of the given ones. A box or an origin brings its dimension."""
+    for lengths in place.values():
+        if str(given.setdefault("dimension", len(lengths))).strip() != str(len(lengths)):
+            raise InputError("box and origin need a number for each dimension; correct or drop one")
     effort = {}
     for key, option in EFFORT.items():
         with about(key):
             effort[key] = options.whole(option.least, option.most)(given.pop(key, option.default))
-    for key in given:
-        if key in OPTIONS and key not in (*TAKEN, *own):
-            raise InputError(f"verify chooses the data, the meshes and the steps; drop {key}")
-        if key not in (*TAKEN, *own):
-            raise unknown("option", key, [*TAKEN, *own, *EFFORT])
-    fixed: Options = {key: _plain(value) for key, value in options.convert(given, own).items()}
-    sample = _sample(kind, fixed, effort["dimension"])
-    diagonal = None if "diagonal" in own else fixed.pop("diagonal", None)
-    if "eps" in own:  # so that a case file does not depend on the default
-        fixed["eps"] = sample.record()["eps"]
-    return Request(fixed, diagonal, sample, **effort)
+    return effort
 
 
 def _plain(value: object) -> object:
     return value.text if isinstance(value, Expression) else value
 
 
-def _sample(kind: type[Scheme], fixed: Options, dimension: int) -> Parameters:
-    problem = {"box": [1] * dimension, "cells": 1, "u0": 1, "v0": 1, "k": 1, "steps": 1}
+def _sample(
+    kind: type[Scheme], model: type[Model] | None, fixed: Options, dimension: int
+) -> Parameters:
+    data = {f"{name}0": typical(bounds) for name, bounds in species_of(model or Model).items()}
+    problem = {"box": [1] * dimension, "cells": 1, **data, "k": 1, "steps": 1}
     try:
         return resolve(kind, _CASE, problem | fixed)
     except InputError:
-        _suggest_model(kind, problem | fixed)
+        if model is None:
+            _suggest_model(kind, problem | fixed)
         raise
 
 

@@ -8,8 +8,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from chemorepel.models.base import Model
+from chemorepel.models.family import Family
 from chemorepel.models.linearised import linearised
+from chemorepel.models.pde import PDE
+
+_FILLED = 0.9  # the share of the way to an upper bound that mild data go
 
 
 def rounded(value: float, digits: int = 1) -> float:
@@ -17,21 +20,24 @@ def rounded(value: float, digits: int = 1) -> float:
     return float(f"{value:.{digits - 1}e}")
 
 
-def length(model: Model) -> float:
+def length(model: PDE) -> float:
     """The length over which the diffusion of v and its decay balance."""
+    if not isinstance(model, Family):
+        return _length_of_diffusion(model)
     if "v" in model.formulas():
         return 1.0
     return math.sqrt(_diffusivity(model, "v") / (linearised(model).decays["v"] or 1))
 
 
-def signal(model: Model, name: str = "v") -> float:
+def signal(model: PDE, name: str = "v") -> float:
     """The difference of a signal at which the drift and the diffusion of u balance."""
-    terms = linearised(model)
-    drift = terms.drifts(np.ones(len(terms.names)))[terms.names.index("u"), terms.names.index(name)]
-    return float(_diffusivity(model, "u") / abs(drift)) if drift else 1.0
+    terms, y = linearised(model), _typical(model)
+    of_u, u = np.abs(terms.diffusivities(y)[0]), abs(y[0]) or 1
+    drift = of_u[terms.names.index(name)] / u
+    return float(of_u[0] / drift) if 0 < drift < math.inf and 0 < of_u[0] < math.inf else 1.0
 
 
-def density(model: Model, v: float, distance: float) -> float:
+def density(model: PDE, v: float, distance: float) -> float:
     """The u that produces this v against its decay and its diffusion over this distance.
 
     The production is taken for a power of u.
@@ -46,7 +52,47 @@ def density(model: Model, v: float, distance: float) -> float:
     return float((lost / made) ** (made / slope))
 
 
-def rates(model: Model, sizes: Mapping[str, float], distance: float) -> dict[str, float]:
+def base(model: PDE, name: str) -> tuple[float, float]:
+    """The bound from which a species' data are measured, and the sign of their distance from it."""
+    lower, upper = model.species[name]
+    if lower is None and upper is not None:
+        return upper, -1.0
+    return lower or 0.0, 1.0
+
+
+def room(model: PDE, name: str) -> float:
+    """The distance of a species' bounds."""
+    lower, upper = model.species[name]
+    return math.inf if lower is None or upper is None else upper - lower
+
+
+def sizes(model: PDE, distance: float, most: float) -> dict[str, float]:
+    """At which the terms balance over this distance. `most` times each is within its bounds."""
+    found = {name: signal(model, name) for name in model.species}
+    found["u"] = density(model, found["v"], distance)
+    return {name: min(size, _FILLED * room(model, name) / most) for name, size in found.items()}
+
+
+def placed(
+    model: PDE, amplitudes: Mapping[str, float], pattern: np.ndarray
+) -> dict[str, np.ndarray]:
+    """The data that have this pattern, so far from each species' `base`."""
+    bases = {name: base(model, name) for name in model.species}
+    return {name: at + sign * amplitudes[name] * pattern for name, (at, sign) in bases.items()}
+
+
+def is_singular(model: PDE) -> bool:
+    """Whether a term of a user's model has no value at a bound, as ∇v/v has none at 0."""
+    terms, states = linearised(model), []
+    for n, bounds in enumerate(model.species.values()):
+        for bound in (bound for bound in bounds if bound is not None):
+            states.append(_typical(model))
+            states[-1][n] = bound
+    values = (np.append(terms.source(y), terms.diffusivities(y)) for y in states)
+    return not isinstance(model, Family) and not all(np.isfinite(x).all() for x in values)
+
+
+def rates(model: PDE, sizes: Mapping[str, float], distance: float) -> dict[str, float]:
     """The fastest of each equation, where the species vary by these sizes over this distance.
 
     That of an elliptic equation is 0.
@@ -57,6 +103,8 @@ def rates(model: Model, sizes: Mapping[str, float], distance: float) -> dict[str
         usual["u"] = density(model, signal(model), distance)
     y = np.array([usual.get(name, sizes[name]) for name in terms.names], float)
     slopes, spreads = np.abs(terms.slopes(y)), np.abs(terms.diffusivities(y)) / distance**2
+    spreads[~np.isfinite(spreads)] = 0
+    y = np.abs(y)
     result, of_u = {}, [spreads[u, u], slopes[u, u]]
     for n, (name, tau) in enumerate(terms.capacities.items()):
         if n == u:
@@ -68,10 +116,23 @@ def rates(model: Model, sizes: Mapping[str, float], distance: float) -> dict[str
         of_u.append(min(as_rate, math.sqrt(feedback / tau) if tau else math.inf))
         of_u.append(spreads[u, n] * y[n] / y[u])
         result[name] = float(loss / tau) if tau else 0.0
-    return result | {"u": float(max(of_u))}
+    return result | {"u": float(max(of_u)) / terms.capacities["u"] or 1.0}
 
 
-def _diffusivity(model: Model, name: str) -> float:
-    terms = linearised(model)
-    n = terms.names.index(name)
-    return float(terms.diffusivities(np.ones(len(terms.names)))[n, n])
+def _length_of_diffusion(model: PDE) -> float:
+    """Over it, each species that diffuses at all does so as fast as its source changes it."""
+    terms, y = linearised(model), _typical(model)
+    amounts = np.array([signal(model, name) for name in terms.names])
+    of_sources = np.abs(terms.slopes(y)) @ amounts / amounts
+    with np.errstate(all="ignore"):
+        squares = terms.diffusivities(y).diagonal() / of_sources
+    return math.sqrt(min(squares[(squares > 0) & np.isfinite(squares)], default=1.0))
+
+
+def _diffusivity(model: PDE, name: str) -> float:
+    n = list(model.species).index(name)
+    return float(linearised(model).diffusivities(_typical(model))[n, n])
+
+
+def _typical(model: PDE) -> np.ndarray:
+    return np.array(list(model.typical().values()))

@@ -67,7 +67,7 @@ class Shrinker:
         grid, plainest = problem.grid, self._plainest
         if grid.shape != plainest.shape:
             yield replace(problem, grid=replace(grid, shape=plainest.shape))
-        if grid.h != plainest.h:
+        if grid.h != plainest.h and not grid.box:
             k = scales.rounded(problem.k * (plainest.h / grid.h) ** 2)
             yield replace(problem, grid=replace(grid, h=plainest.h), k=k)
 
@@ -83,7 +83,7 @@ def _fewer_cells(problem: TinyProblem) -> Iterator[TinyProblem]:
     """Each corner of the mesh, with one row of cells less."""
     grid = problem.grid
     if grid.cells > 1:
-        smaller = replace(grid, cells=grid.cells - 1)
+        smaller = grid.coarser()
         for part in product([slice(None, -1), slice(1, None)], repeat=grid.dimension):
             data = {name: values[part] for name, values in problem.data.items()}
             yield replace(problem, grid=smaller, data=data)
@@ -125,7 +125,7 @@ def _rounder_k(problem: TinyProblem) -> Iterator[TinyProblem]:
 
 
 def _power_of_ten(value: float) -> float:
-    return float(f"1e{round(math.log10(value))}") if value else 0.0
+    return math.copysign(float(f"1e{round(math.log10(abs(value)))}"), value) if value else 0.0
 
 
 def _complexity(values: np.ndarray) -> int:

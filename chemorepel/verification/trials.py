@@ -19,6 +19,7 @@ from chemorepel.verification.request import Request
 
 # Of a continuation. A run goes on for longer, but one such step would cost fifty trials.
 _MOST_STAGES = 12
+_CELLS_IN_A_BOX = 4  # of a first trial. Fewer may have no facet that a condition selects
 _MILD_STIFFNESS = 0.01
 _SAME = 1e-12  # relative, of the entries of two histories
 
@@ -73,7 +74,9 @@ class Trials:
         simulation = self._kept[grid]
         given, p = problem.options(""), simulation.parameters
         data = {
-            name: array_data.on_domain(Array(given[f"{name}0"]), p.domain) if tau else p.data[name]
+            name: array_data.on_domain(Array(given[f"{name}0"]), p.domain, p.model.species[name])
+            if tau
+            else p.data[name]
             for name, tau in p.model.capacities().items()
         }
         steps = times.Times(problem.k, problem.k * problem.steps, (), problem.steps)
@@ -83,16 +86,20 @@ class Trials:
     def _mild(self, grid: Grid) -> TinyProblem:
         model = self._request.sample.model
         rising = 1 + np.indices([grid.cells + 1] * grid.dimension)[0] / grid.cells / 2
-        sizes = {name: scales.signal(model, name) for name in model.species}
-        sizes["u"] = scales.density(model, sizes["v"], grid.h)
-        problem = TinyProblem(grid, {name: size * rising for name, size in sizes.items()}, 1.0, 2)
+        sizes = scales.sizes(model, grid.h, most=2 * rising.max())
+        problem = TinyProblem(grid, scales.placed(model, sizes, rising), 1.0, 2)
         return replace(problem, k=_MILD_STIFFNESS / problem.stiffness(model))
 
     def _restarts_like_new(self) -> bool:
         request = self._request
         h = drawing.unit(request.sample.model)
-        mild = self._mild(Grid(request.dimension, drawing.shapes(request)[0], 2, h))
-        doubled = {name: 2 * values for name, values in mild.data.items()}
+        mild = self._mild(
+            drawing.grid_of(
+                request, drawing.shapes(request)[0], _CELLS_IN_A_BOX if request.box else 2, h
+            )
+        )
+        bases = {name: scales.base(request.sample.model, name)[0] for name in mild.data}
+        doubled = {name: 2 * values - bases[name] for name, values in mild.data.items()}
         other = replace(mild, data=doubled | {"u": np.flip(doubled["u"])}, k=2 * mild.k)
         kept, new = (
             _run(start(other))[0].drop(columns="t").to_numpy()

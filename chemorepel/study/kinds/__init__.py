@@ -54,6 +54,7 @@ KINDS: dict[str, Kind] = {
     "production": production,
     tasks.VERIFYING: counterexamples,
 }
+FOR_ANY_MODEL = ("space", "time", "conservation", tasks.VERIFYING)
 ON_GIVEN_MESHES = {"space", "time", "epsilon", "comparison", "agreement"}
 WITHOUT_SOURCES = {"positivity", "oscillations", "energy", "decay", "production", "accuracy"}
 

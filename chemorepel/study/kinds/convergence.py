@@ -98,8 +98,8 @@ def measure(results: Results, size: str, expectation: Expectation) -> Measured:
 
 
 def _floor(run: RunResult, field: str) -> float:
-    """A field that is not among the snapshots takes the floor of v."""
-    return _FLOOR * fields.final_norm(run.snapshots, "u" if field == "u" else "v")
+    """A field that is no species takes the floor of v."""
+    return _FLOOR * fields.final_norm(run.snapshots, field if field in run.species else "v")
 
 
 def _errors(sizes: list[float], runs: list[RunResult]) -> dict[tuple[str, str], pd.DataFrame]:

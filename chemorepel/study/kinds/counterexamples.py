@@ -139,7 +139,8 @@ def _examples(searches: list[Verified]) -> Table:
         for search in searches
         for example in search.found.info["counterexamples"]
     ]
-    data = pd.DataFrame(rows, columns=[*columns, "kind", "folder", "file", "u0", "v0"])
+    of_data = dict.fromkeys(["u0", "v0", *(key for row in rows for key in row if key[-1] == "0")])
+    data = pd.DataFrame(rows, columns=[*columns, "kind", "folder", "file", *of_data])
     caption = (
         "The counterexamples, after shrinking. The value is that of the check: a relative depth "
         "below zero, or a relative rise. Each has a case file with its data."

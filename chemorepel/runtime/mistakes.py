@@ -1,8 +1,11 @@
-"""A mistake in a user's scheme is bad input: one line, with the file, the line and the cause."""
+"""A mistake in a user's scheme or model is bad input, and is told with its file and line."""
 
+import linecache
+import re
+import sys
 import sysconfig
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,7 +17,7 @@ _LONGEST_CAUSE = 300  # characters; UFL's messages may quote a whole form
 
 @contextmanager
 def blaming(scheme: object, method: str) -> Iterator[None]:
-    """Put an error in this block down to this method of a scheme, unless the method is ours.
+    """Put an error in this block down to this method of a scheme or model, unless it is ours.
 
     The place is the last line of the user's that ran. If none did, what the method returned is
     at fault, and the place is its first line.
@@ -29,7 +32,8 @@ def blaming(scheme: object, method: str) -> Iterator[None]:
             place = _definition(scheme, method)
         if place is None or isinstance(error, MistakeError):
             raise
-        raise MistakeError(f"{place}, in {method}(): {cause(error)}") from error
+        called = "" if isinstance(getattr(scheme, method, None), Mapping | list | tuple) else "()"
+        raise MistakeError(f"{place}, in {method}{called}: {cause(error)}") from error
 
 
 class MistakeError(InputError):
@@ -67,10 +71,21 @@ def _definition(scheme: object, method: str) -> str | None:
     """Where a user defined the method. None if it is ours."""
     kind = scheme if isinstance(scheme, type) else type(scheme)
     function = getattr(kind, method, None)
+    if not (callable(function) or isinstance(function, property)) and method in vars(kind):
+        return _assignment(kind, method)
     code = getattr(getattr(function, "fget", function), "__code__", None)
     if code is None or Path(code.co_filename).is_relative_to(_PACKAGE):
         return None
     return f"{code.co_filename}, line {code.co_firstlineno}"
+
+
+def _assignment(kind: type, name: str) -> str:
+    """Where a user's class gives an attribute its value."""
+    file = getattr(sys.modules.get(kind.__module__), "__file__", None)
+    linecache.checkcache(file)
+    lines = enumerate(linecache.getlines(file or ""), start=1)
+    line = next((n for n, text in lines if re.match(rf"\s+{name}\b.*=", text)), None)
+    return f"{file}, line {line}" if line else f"class {kind.__name__}"
 
 
 def _is_library(filename: str) -> bool:
