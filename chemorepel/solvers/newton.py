@@ -72,6 +72,8 @@ class Newton:
             if changes and not (change < np.min(changes, axis=0) / 2).any():
                 break
             changes.append(change)
+            if (change > _NEAR * system.largest(x)).any():  # too far for the Jacobian to be kept
+                self._linearise(0.0)
         allowed = system.tol * system.scales(start).size
         if (change <= allowed).all():
             return change

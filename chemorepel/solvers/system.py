@@ -12,6 +12,7 @@ _NOISE = 3e-14  # what round-off in a residual does to a correction, relative to
 _LEAST_SIZE = 1e-100
 _SETTLED = 1e-3  # once the error is below this, the scales are no longer taken anew
 _STALLED = 0.5  # an error that is still this share of the one two iterations before
+_FALLING = 1e-3  # a correction that is only this share of the one two iterations before
 # A tiny value beside large ones must still settle to six digits, or to their last bit.
 _SIX_DIGITS, _LAST_BIT = 1e-6, 1e-16
 
@@ -104,6 +105,7 @@ class Convergence:
         self._noise = noise
         self.errors: list[float] = []
         self.size = self._variation = np.empty(0)  # of each field
+        self._changes: list[np.ndarray] = []  # the largest of each field
         self._x = np.empty(0)  # the iterate that they were taken at
         self._scale: np.ndarray | None = None
 
@@ -121,13 +123,17 @@ class Convergence:
             self._x = x + correction
             self._variation, self.size = system.scales(self._x)
             self._scale = None
+        self._changes.append(change := system.largest(correction))
         if system.resolved:
             self.errors.append(system.ranks.max(np.abs(correction) / self.scale))
         else:
-            self.errors.append(float((system.largest(correction) / self._variation).max()))
+            self.errors.append(float((change / self._variation).max()))
         if self.errors[-1] <= self._tol:
             return True
         if len(self.errors) < 3 or self.errors[-1] < _STALLED * self.errors[-3]:
+            return False
+        # A field that falls by decades with each iteration keeps its relative error, but goes on.
+        if ((change > _SETTLED * self._variation) & (change < _FALLING * self._changes[-3])).any():
             return False
         size = system.nodal(self.size)
         noise = min(self._noise, self._tol) * size

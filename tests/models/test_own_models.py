@@ -160,6 +160,13 @@ def test_a_wrong_source_fails_the_balance_of_its_species_alone():
     assert list(checks.query("kind == 'proved' and verdict == 'fail'")["check"]) == ["balance_w"]
 
 
+def test_a_species_that_falls_by_decades_in_a_step_keeps_its_digits():
+    """With constant fields, a step divides w by 1 + 10kv."""
+    history = simulate("galerkin", **TISSUE | {"u0": 2, "w0": 0.1, "k": 3e5}).history
+    expected = 0.1 / np.prod(1 + 3e6 * history["max_v"][1:])
+    assert history["max_w"].iloc[-1] == pytest.approx(expected, rel=1e-3, abs=0)
+
+
 @pytest.mark.parametrize(
     ("conditions", "message"),
     [
