@@ -34,7 +34,7 @@ soak: setup ## Look for false alarms in a seeded sweep far from the paper's scal
 crosscheck: setup ## Compare seeded 1D problems, in two sets of units, with an independent solver (RUNS=n)
 	$(BIN)/python -m benchmarks.crosscheck $(if $(RUNS),--runs '$(RUNS)') $(if $(JOBS),--jobs '$(JOBS)')
 
-alarms: setup ## Look for false alarms of verify, in the built-in schemes and the gallery (SEEDS=n)
+alarms: setup ## Look for false alarms of verify, in the built-in schemes and the galleries (SEEDS=n)
 	$(BIN)/python -m benchmarks.alarms $(if $(SEEDS),--seeds '$(SEEDS)')
 
 lint: setup ## Run the linter and the type checker

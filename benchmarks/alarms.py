@@ -1,4 +1,4 @@
-"""Look for false alarms of `verify`: the built-in schemes and the gallery, over many seeds.
+"""Look for false alarms of `verify`: the built-in schemes and both galleries, over many seeds.
 
 The first seed is a whole verification, whose processor time is reported. Consistency and orders do
 not depend on the seed, so the others only search and shrink, on set-ups that are kept.
@@ -21,12 +21,19 @@ from chemorepel.verification.options import EFFORT
 from chemorepel.verification.procedure import conduct
 from chemorepel.verification.trials import Trials
 
-GALLERY = Path(__file__).parents[1] / "docs" / "gallery"
+DOCS = Path(__file__).parents[1] / "docs"
 _ATTRACTION = {"chi": -1, "power": 1}
-MODELS: dict[str, dict[str, Any]] = {
-    **{name: {} for name in [*BUILT_IN, "midpoint", "bdf2", "penalty"]},
+_SCHEMES: dict[str, dict[str, Any]] = {
+    **{name: {} for name in ["midpoint", "bdf2", "penalty"]},
     **dict.fromkeys(["upwind", "log-density", "quadratised", "slotboom"], _ATTRACTION),
     "uv-eps": {"power": 1},
+}
+_MODELS = {case.stem: {"model": case.with_suffix(".py")} for case in DOCS.glob("models/*.toml")}
+SUBJECTS: dict[str, tuple[str | Path, dict[str, Any]]] = {  # a scheme, with the options of a model
+    **{name: (name, {}) for name in BUILT_IN},
+    **{name: (DOCS / "gallery" / f"{name}.py", model) for name, model in _SCHEMES.items()},
+    **{name: ("galerkin", _MODELS[name]) for name in sorted(_MODELS)},
+    "filling": (DOCS / "models" / "filling-scheme.py", _MODELS["volume-filling"]),
 }
 
 
@@ -35,8 +42,8 @@ class Subject:
 
     def __init__(self, name: str, folder: Path, **effort: int) -> None:
         self.name, self._folder = name, folder
-        scheme = name if name in BUILT_IN else GALLERY / f"{name}.py"
-        self._request = request.of(scheme, MODELS[name] | effort)
+        scheme, model = SUBJECTS[name]
+        self._request = request.of(scheme, model | effort)
         self._trials: Trials | None = None
         self.counts: Counter[str] = Counter()
         self.alarms: list[str] = []
@@ -66,14 +73,14 @@ class Subject:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("schemes", nargs="*", default=list(MODELS), metavar="SCHEME")
+    parser.add_argument("schemes", nargs="*", default=list(SUBJECTS), metavar="SCHEME")
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     for key in ("trials", "dimension"):
         parser.add_argument(f"--{key}", type=int, default=EFFORT[key].default)
     given = parser.parse_args()
-    if unknown := set(given.schemes) - set(MODELS):
-        parser.error(f"unknown scheme {min(unknown)}; choose from {', '.join(MODELS)}")
+    if unknown := set(given.schemes) - set(SUBJECTS):
+        parser.error(f"unknown scheme {min(unknown)}; choose from {', '.join(SUBJECTS)}")
     with tempfile.TemporaryDirectory() as folder:
         effort = {"trials": given.trials, "dimension": given.dimension}
         subjects = [Subject(name, Path(folder), **effort) for name in given.schemes]
@@ -82,7 +89,7 @@ def main() -> None:
                 start = time.process_time()
                 remark = subject.verify(seed) if seed == given.first else subject.search(seed)
                 seconds = time.process_time() - start
-                line = f"{subject.name:<12} seed {seed:<3} {seconds:5.1f} s"
+                line = f"{subject.name:<20} seed {seed:<3} {seconds:5.1f} s"
                 so_far = f"so far {dict(subject.counts)}, alarms {subject.alarms}"
                 print(line, so_far, remark, sep="  ", flush=True)
     alarms = sum(len(subject.alarms) for subject in subjects)
