@@ -149,12 +149,15 @@ class OwnModel(PDE):
         A constant is never equal to a number, and always true, so ``if self.rate == 0`` would take
         the wrong branch without a word.
         """
-        stated = copy(self._stated)
+        other, numbers = copy(self), {}
+        other._stated = copy(self._stated)
         for name, value in self.options().items():
             if isinstance(value, float):
-                object.__setattr__(stated, name, constant(value))
+                numbers[symbol := constant(value)] = value
+                object.__setattr__(other.stated, name, symbol)
         with suppress(InputError):
-            if translation.agree(self, other := OwnModel(stated, self._centre, self._origin)):
+            other._capacities = other._checked_capacities()
+            if translation.agree(self, other, numbers):
                 return other
         return self
 

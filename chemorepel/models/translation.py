@@ -6,7 +6,6 @@ Gradients are taken to point along the first axis, and a flux is its first compo
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-import numpy as np
 import ufl
 from finat.ufl import FiniteElement, VectorElement
 from ufl import classes
@@ -27,7 +26,6 @@ _OPERATIONS = {
     "Sum": "+", "Product": "*", "Division": "/", "Power": "^", "MinValue": "min_value",
     "MaxValue": "max_value", "LT": "<", "LE": "≤", "GT": ">", "GE": "≥",
 }  # fmt: skip
-_SAME = 1e-12  # relative, of the values of two formulas
 
 
 def symbols(species: Iterable[str], dimension: int) -> Arguments:
@@ -58,24 +56,17 @@ def formulas(terms: Mapping[str, Expr], y: Arguments) -> dict[str, Expression]:
     return {name: _formula(ufl.as_ufl(term), y) for name, term in terms.items()}
 
 
-def agree(a: PDE, b: PDE) -> bool:
-    """Whether two models of the same species have the same terms, at some random values."""
-    y = symbols(a.species, len(a.centre))
-    terms = dict(_all_terms(a, y)), dict(_all_terms(b, y))
-    random = np.random.default_rng(0)
-    values = {name: x * random.uniform(0.5, 1.5, 16) for name, x in a.typical().items()}
-    values |= {
-        name: random.uniform(-1, 1, 16) for name in (TIME, *(GRADIENT + n for n in a.species))
-    }
-    values |= {
-        name: x + random.uniform(-1, 1, 16) for name, x in zip(PLACE, a.centre, strict=False)
-    }
-    with np.errstate(all="ignore"):
-        for key in terms[0] | terms[1]:
-            first, second = (_formula(each.get(key, ufl.zero()), y).at(**values) for each in terms)
-            if not np.allclose(first, second, rtol=_SAME, atol=0, equal_nan=True):
-                return False
-    return True
+def agree(plain: PDE, other: PDE, numbers: Mapping[Expr, float]) -> bool:
+    """Whether two models have the very same terms, once constants are replaced by these numbers."""
+    y = symbols(plain.species, len(plain.centre))
+
+    def terms(model: PDE) -> dict[object, Expr]:
+        found = {key: ufl.replace(term, dict(numbers)) for key, term in _all_terms(model, y)}
+        expanded = {key: expand_indices(expand_derivatives(term)) for key, term in found.items()}
+        return {key: term for key, term in expanded.items() if not isinstance(term, classes.Zero)}
+
+    first, second = terms(plain), terms(other)
+    return first.keys() == second.keys() and all(first[key].equals(second[key]) for key in first)
 
 
 def _all_terms(model: PDE, y: Arguments) -> Iterator[tuple[object, Expr]]:

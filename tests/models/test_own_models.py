@@ -104,11 +104,11 @@ def test_an_option_that_python_reads_takes_the_right_branch():
         rate: float = 0.0
 
         def source(self, y):
-            return {"v": 1 if self.rate == 0 else -self.rate * y.v}
+            return {"v": 1 if self.rate == 0 else ufl.conditional(y.t > 5, 7, 1)}
 
-    assert simulate("galerkin", model=Branching, **SMALL).history["max_v"].iloc[
+    assert simulate("galerkin", model=Branching, **SMALL | {"k": 10}).history["max_v"].iloc[
         -1
-    ] == pytest.approx(1.03)
+    ] == pytest.approx(31)
 
 
 @pytest.mark.parametrize("degree", [1, 2])
@@ -234,6 +234,20 @@ def test_a_users_scheme_that_is_named_galerkin_is_still_that_scheme(write):
         for name in ("imex", "galerkin")
     ]
     assert runs[0].history.equals(runs[1].history)
+
+
+def test_an_option_of_the_boundary_is_a_constant_in_a_new_process(python, write):
+    """There the model is first read before Firedrake is imported."""
+    text = FILE.format(method="boundary", answer="[Inflow('v', -self.rate * y.v)]")
+    text = text.replace("class Mine", "@__import__('dataclasses').dataclass\nclass Mine")
+    write("mine.py", text.replace('"mine"', '"mine"\n    rate: float = 0.3'))
+    script = (
+        "from chemorepel.runs.parameters import resolve\n"
+        f"p = resolve('galerkin', 'energy', {SMALL} | dict(model='mine.py'))\n"
+        "from chemorepel.runs.loop import Simulation\n"
+        "print(type(Simulation(p).d.step.model.rate).__name__)"
+    )
+    assert python("-c", script)[1] == "Constant\n"
 
 
 def test_old_shifts_the_time_too():
