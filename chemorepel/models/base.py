@@ -31,6 +31,10 @@ class Arguments:
             raise unknown("species", name, self._species)
         return self._species[name]
 
+    def __getattr__(self, name: str) -> Expr:
+        is_a_species = name in vars(self).get("_species", ())
+        raise AttributeError(f"write y[{name!r}]" if is_a_species else f"y has no {name}")
+
     @property
     def u(self) -> Expr:
         return self["u"]

@@ -1,6 +1,7 @@
 """A user's model: its statements are checked, and its mistakes are told with their line."""
 
 import dataclasses
+import difflib
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -10,6 +11,7 @@ from numbers import Real
 from typing import Any
 
 import ufl
+from ufl.corealg.traversal import unique_pre_traversal
 
 from chemorepel.models import facets, translation
 from chemorepel.models.base import Arguments, Inflow, Model, Number, Value
@@ -34,17 +36,23 @@ class OwnModel(PDE):
         self._stated, self._origin = stated, origin
         self._centre = tuple(map(float, centre))
         self.name, self.species = stated.name, species_of(type(stated))  # type: ignore[misc]
+        _require_spelling(type(stated))
         y = translation.symbols(self.species, len(self._centre))
         self._capacities = self._checked_capacities()
-        for method in ("flux", "source"):
-            with blaming(stated, method):
-                terms = translation.formulas(getattr(self, method)(y), y)
         self.conditions = [(type(each), each.species) for each in self.boundary(y)]
-        self._require_determined(terms)
         parts = [*self.flux(y).values(), *self.source(y).values()]
         parts += [part for each in self.boundary(y) for part in (each.value, each.where)]
         self.reads_x = any(translation.holds(part, y.x) for part in parts)
         self.reads_t = any(translation.holds(part, y.t) for part in parts)
+
+    def checked(self) -> "OwnModel":
+        """Itself, if its terms can be linearised, and determine each species."""
+        y = translation.symbols(self.species, len(self._centre))
+        for method in ("flux", "source"):
+            with blaming(self._stated, method):
+                terms = translation.formulas(getattr(self, method)(y), y)
+        self._require_determined(terms, y)
+        return self
 
     @property
     def stated(self) -> Model:
@@ -149,14 +157,13 @@ class OwnModel(PDE):
         A constant is never equal to a number, and always true, so ``if self.rate == 0`` would take
         the wrong branch without a word.
         """
-        other, numbers = copy(self), {}
-        other._stated = copy(self._stated)
+        stated, numbers = copy(self._stated), {}
         for name, value in self.options().items():
             if isinstance(value, float):
                 numbers[symbol := constant(value)] = value
-                object.__setattr__(other.stated, name, symbol)
+                object.__setattr__(stated, name, symbol)
         with suppress(InputError):
-            other._capacities = other._checked_capacities()
+            other = OwnModel(stated, self._centre, self._origin)
             if translation.agree(self, other, numbers):
                 return other
         return self
@@ -199,14 +206,30 @@ class OwnModel(PDE):
             raise InputError("where depends on x alone; put the rest into the value")
         return dataclasses.replace(condition, value=value)
 
-    def _require_determined(self, sources: Mapping[str, Any]) -> None:
+    def _require_determined(self, sources: Mapping[str, Any], y: Arguments) -> None:
+        held = {
+            each.species
+            for each in self.boundary(y)
+            if isinstance(each, Value) or translation.holds(each.value, y[each.species])
+        }
         for name in self._elliptic():
-            held = name in sources and name in sources[name].words
-            if not held and name not in [species for _, species in self.conditions]:
+            if name not in held and not (name in sources and name in sources[name].words):
                 raise InputError(
                     f"model {self.name}: with the capacity 0, nothing fixes the mean of {name}; "
-                    "give it a decay, or a condition on the boundary"
+                    f"give it a decay, a Value, or an Inflow that depends on {name}"
                 )
+
+
+def _require_spelling(kind: type[Model]) -> None:
+    """A method with a misspelt name would leave its terms out without a word."""
+    methods = [name for name in dir(kind) if name[0] != "_" and callable(getattr(kind, name))]
+    for right in ("flux", "source", "capacity", "boundary"):
+        if getattr(kind, right) is getattr(Model, right):
+            others = [name for name in methods if not hasattr(Model, name)]
+            near = difflib.get_close_matches(right, others, cutoff=0.75)
+            for name in (*near, *(name for name in others if name.startswith(right))):
+                with blaming(kind, name):
+                    raise InputError(f"the model has no {right}(); rename this method")
 
 
 def switch_of(symbolic: Any) -> Expr:
@@ -249,10 +272,22 @@ def _are_bounds(bounds: Any) -> bool:
 
 
 def _expression(term: Any, what: str) -> Expr:
-    if isinstance(term, ufl.classes.Condition):
-        raise InputError(f"{what} is a condition; write ufl.conditional(condition, 1, 0)")
     if isinstance(term, Real):
         return ufl.as_ufl(float(term))
     if not isinstance(term, ufl.classes.Expr):
         raise InputError(f"{what} must be a number or an expression in UFL, not {brief(term)}")
+    if _has_condition_for_a_number(term):
+        raise InputError(f"{what} takes a condition for a number; write ufl.conditional(c, 1, 0)")
     return term
+
+
+def _has_condition_for_a_number(term: Expr) -> bool:
+    condition = ufl.classes.Condition
+    arithmetic = (
+        node
+        for node in unique_pre_traversal(term)
+        if not isinstance(node, condition | ufl.classes.Conditional)
+    )
+    return any(isinstance(x, condition) for node in arithmetic for x in node.ufl_operands) or (
+        isinstance(term, condition)
+    )

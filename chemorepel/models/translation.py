@@ -34,10 +34,20 @@ def symbols(species: Iterable[str], dimension: int) -> Arguments:
     mesh = ufl.Mesh(VectorElement("Lagrange", cell, 1))
     space = ufl.FunctionSpace(mesh, FiniteElement("Lagrange", cell, 1))
     fields = {name: _Species(space, name) for name in species}
-    return Arguments(fields, ufl.SpatialCoordinate(mesh), ufl.Constant(mesh))
+    return Arguments(fields, ufl.SpatialCoordinate(mesh), _Time(mesh))
 
 
-class _Species(ufl.Coefficient):
+class _Symbol:
+    def evaluate(self, *_: object) -> None:
+        """UFL's own, which ``float`` calls, would recur all but without end."""
+        raise TypeError
+
+
+class _Time(_Symbol, ufl.Constant):
+    pass
+
+
+class _Species(_Symbol, ufl.Coefficient):
     def __init__(self, space: ufl.FunctionSpace, name: str) -> None:
         super().__init__(space)
         self.species = name
@@ -66,7 +76,7 @@ def agree(plain: PDE, other: PDE, numbers: Mapping[Expr, float]) -> bool:
         return {key: term for key, term in expanded.items() if not isinstance(term, classes.Zero)}
 
     first, second = terms(plain), terms(other)
-    return first.keys() == second.keys() and all(first[key].equals(second[key]) for key in first)
+    return first == second
 
 
 def _all_terms(model: PDE, y: Arguments) -> Iterator[tuple[object, Expr]]:
@@ -94,6 +104,8 @@ def _tree(node: Expr, y: Arguments) -> Tree:
     if isinstance(node, classes.Conditional):
         condition, *branches = node.ufl_operands
         return _choice(condition, _tree(branches[0], y), _tree(branches[1], y), y)
+    if isinstance(node, classes.Conj | classes.Real):  # as inner() has
+        return _tree(node.ufl_operands[0], y)
     kind = type(node).__name__
     operation = _OPERATIONS.get(kind, kind.lower())
     if operation not in OPERATIONS:

@@ -11,7 +11,7 @@ from chemorepel.models.own import OwnModel
 from chemorepel.problem import options
 from chemorepel.problem.options import OPTIONS, Options
 from chemorepel.runs.scheme_options import own_options, typed
-from chemorepel.runtime.errors import InputError, about
+from chemorepel.runtime.errors import InputError, about, unknown
 from chemorepel.runtime.mistakes import blaming
 from chemorepel.schemes.base import Scheme
 
@@ -25,9 +25,10 @@ def kind_of(scheme: type[Scheme], *layers: Options) -> type[Model] | None:
     if not named or "model" in own_options(scheme):
         return None
     kind = lookup.find_model(named[-1])
+    data = data_keys(kind)
     for name in names(kind, data=False):
         is_a_runs = name in (*OPTIONS, *_OF_A_STUDY, *_OF_A_CALL) and name not in family.KEYS
-        if is_a_runs or name in data_keys(kind) or name in own_options(scheme):
+        if is_a_runs or name in data or name in own_options(scheme):
             owner = f"scheme {scheme.name}" if name in own_options(scheme) else "every run"
             raise InputError(f"model {kind.name} has an option {name}, as {owner} has; rename it")
     return kind
@@ -50,7 +51,15 @@ def convert(given: Options, kind: type[Model] | None, of_scheme: Collection[str]
     """`options.convert`, for a run of this model by a scheme with such options of its own."""
     if kind is None:
         return options.convert(given, of_scheme)
+    known = [*(key for key in OPTIONS if key not in family.KEYS), *names(kind), *of_scheme]
     for key in given:
+        if key not in known and hasattr(kind, key) and not hasattr(Model, key):
+            raise InputError(
+                f"{key} is no option of model {kind.name}; annotate it, as in {key}: float = 1.0, "
+                "in a class with @dataclass(frozen=True)"
+            )
+        if key not in known and key not in family.KEYS:
+            raise unknown("option", key, dict.fromkeys(known))
         if key in family.KEYS and key not in (*names(kind), *of_scheme) and given[key] is not None:
             has = ", ".join(names(kind, data=False)) or "none"
             raise InputError(
@@ -84,4 +93,4 @@ def instance(kind: type[Model], merged: Options, centre: Any) -> OwnModel:
             stated = kind(**given)
     except TypeError as error:
         raise InputError(f"class {kind.__name__} cannot be made: {error}") from error
-    return OwnModel(stated, centre, lookup.origin(kind))
+    return OwnModel(stated, centre, lookup.origin(kind)).checked()

@@ -199,6 +199,10 @@ def resolve(scheme: str | Path | type[Scheme], case: str | Path, given: Options)
     model: PDE = Family.of({} if own_model else merged)
     if own_model:
         model = model_options.instance(own_model, merged, _centre(domain))
+        if case in cases.CASES and domain.dimension == 1:  # whose data are for a plane
+            merged = {
+                key: x for key, x in merged.items() if key in given or key not in ("u0", "v0")
+            }
     merged = _with_data(merged, model, exact)
     for key in (*keys.values(), "k"):
         if key not in merged:

@@ -59,6 +59,8 @@ def cause(error: BaseException) -> str:
         return text
     if "missing an integration domain" in text:
         return "an integrand holds no field, as in 0*dx; leave that term out"
+    if "__float__ returned non-float" in text:
+        return "a term is no number; write ufl.exp, ufl.sin and so on, and not those of math"
     return f"{type(error).__name__}: {text}" if text else type(error).__name__
 
 

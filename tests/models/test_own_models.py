@@ -197,6 +197,10 @@ def test_a_value_for_a_discontinuous_field_is_refused():
         ("source", "{'u': y.u * rate}", "line 10.*rate"),
         ("source", "{'u': y['w']}", "line 10.*unknown species"),
         ("source", "{'u': grad(y.u)}", "must be a scalar"),
+        ("source", "{'u': __import__('math').exp(y.u)}", "line 10.*ufl.exp"),
+        ("source", "{'u': __import__('math').sin(y.t)}", "line 10.*ufl.exp"),
+        ("source", "{'u': y.u * (y.x[0] < 0.5)}", "takes a condition for a number"),
+        ("sources", "{'u': y.u}", "line 9.*no source"),
         ("source", "y.u", "must return a dictionary"),
         ("flux", "{'u': y.u}", "must be a vector"),
     ],
@@ -215,7 +219,8 @@ def test_a_mistake_in_the_file_is_told(write, method, answer, message):
         (GALLERY / "filling-scheme.py", {}, "needs the model volume-filling"),
         ("galerkin", {"d_u": 2}, "option of the built-in family"),
         ("galerkin", {"w0": 2}, "w0"),
-        ("galerkin", {"w0": None}, "w0"),
+        ("galerkin", {"w0": None}, "w0 is missing"),
+        ("galerkin", {"v0": None}, "v0 is missing"),
         ("galerkin", {"time_tol": 1e-3, "steps": None, "t_end": 1}, "time_tol is not offered"),
         ("galerkin", {"space_tol": 0.1}, "space_tol is not offered"),
         ("galerkin", {"limiter": "project"}, "limiter is not offered"),
@@ -248,6 +253,26 @@ def test_an_option_of_the_boundary_is_a_constant_in_a_new_process(python, write)
         "print(type(Simulation(p).d.step.model.rate).__name__)"
     )
     assert python("-c", script)[1] == "Constant\n"
+
+
+def test_an_elliptic_species_whose_mean_nothing_fixes_is_refused():
+    with pytest.raises(InputError, match="nothing fixes the mean"):
+        simulate("galerkin", model=heat(lambda y: [Inflow("v", 1)], elliptic=True), **SMALL)
+
+
+def test_a_term_may_hold_the_square_of_a_gradient(write):
+    answer = "{'u': -grad(y.u) / (1 + %s), 'v': -grad(y.v)}"
+    ends = [
+        simulate(
+            "galerkin",
+            model=write(f"m{n}.py", FILE.format(method="flux", answer=answer % square)),
+            **SMALL,
+        )
+        .history["max_u"]
+        .iloc[-1]
+        for n, square in enumerate(["grad(y.u)**2", "y.u.dx(0)**2"])
+    ]
+    assert ends[0] == pytest.approx(ends[1], rel=1e-9)
 
 
 def test_old_shifts_the_time_too():
