@@ -289,6 +289,8 @@ class Discretisation:
     def _old(self, expression: Expr, steps_ago: int = 1) -> Expr:
         if steps_ago not in (1, 2):
             raise InputError("old() goes back one step or two")
+        if isinstance(expression, int | float):  # as a term that a model does not have
+            return expression
         earlier = {
             each: self._earlier(each, steps_ago) for each in extract_coefficients(expression)
         }

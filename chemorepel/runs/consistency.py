@@ -81,7 +81,7 @@ def _misfit(terms: Linearised, n: int, old: np.ndarray, new: np.ndarray, rate: f
     )
     if not tau:
         return f"at {place} its {name} is {new[n]:.4g}, where {symbol} is {source:.4g} and not 0"
-    derivative = "∂t u" if name == "u" else f"τ∂t {name}"
+    derivative = "∂t u" if name == "u" and tau == 1 else f"τ∂t {name}"
     return f"at {place} its {derivative} is {change:.4g}, where {symbol} is {source:.4g}"
 
 

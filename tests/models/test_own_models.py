@@ -290,7 +290,7 @@ def test_old_shifts_the_time_too():
             return {"u": Field(), "v": Field()}
 
         def equations(self, s):
-            of_v = s.delta(s.v) - s.old(s.model.source(s)["v"])
+            of_v = s.delta(s.v) - s.old(s.model.source(s)["v"]) - s.old(s.model.inflow(s)["v"])
             return {
                 "u": (s.delta(s.u) * s.p + dot(grad(s.u), grad(s.p))) * s.fine,
                 "v": of_v * s.q * s.fine,
