@@ -18,6 +18,7 @@ from chemorepel.problem.expressions import Expression
 from chemorepel.runtime import internals
 from chemorepel.solvers.variable import Variable
 
+_ROUNDED = 1e-13  # by which a value that should be constant may be off
 _PARTS = 32  # of a chord along which a field changes by its own size
 _VALUES_AT_ONCE = 200_000
 _NEARLY_0 = 1e-8  # of a field's size, now or at the start
@@ -81,14 +82,12 @@ class Kinetics:
 
     @np.errstate(all="ignore")
     def has_pole(self, start: np.ndarray, end: np.ndarray, t: float = 0.0) -> bool:
-        """Whether a formula has one between these states."""
+        """Whether a formula has one between these states, or within round-off of the second."""
         if not self._divisors:
             return False
-        a, b = self._nodal(start, t), self._nodal(end, t)
-        pole = any(
-            (np.sign(self.value(part, a)) * np.sign(self.value(part, b)) < 0).any()
-            for part in self._divisors
-        )
+        states = [self._nodal(x, t) for x in (start, end * (1 - _ROUNDED), end * (1 + _ROUNDED))]
+        signs = (np.sign([self.value(part, y) for y in states]) for part in self._divisors)
+        pole = any((each.min(axis=0) * each.max(axis=0) < 0).any() for each in signs)
         return bool(self._ranks.sum(int(pole)))
 
     @np.errstate(all="ignore")

@@ -275,6 +275,12 @@ def test_a_term_may_hold_the_square_of_a_gradient(write):
     assert ends[0] == pytest.approx(ends[1], rel=1e-9)
 
 
+def test_data_at_a_pole_are_not_solved_in_silence(write):
+    model = write("mine.py", FILE.format(method="source", answer="{'u': 1 / (y.v - 1)}"))
+    with pytest.warns(UserWarning, match="pole|step 1"):
+        simulate("galerkin", model=model, **SMALL)
+
+
 def test_old_shifts_the_time_too():
     class Clock(Model):
         name = "clock"
