@@ -9,6 +9,7 @@ import pandas as pd
 from chemorepel.family.true_energy import rises
 from chemorepel.laws.checks import Check, as_checks
 from chemorepel.models.family import Family
+from chemorepel.models.names import balance_of
 from chemorepel.report import methods, words
 from chemorepel.report.cells import text
 from chemorepel.report.methods import Method
@@ -56,6 +57,7 @@ def outcome(run: RunResult, checks: pd.DataFrame, folder: Path) -> dict[str, Any
         "negative_part": h["negative_part"].max(),
         "mass_drift": values.get("mass", math.nan),
         "signal_balance": values.get("signal_balance", math.nan),
+        **{key: x for name in run.species[2:] for key, x in _of_further(name, h, values).items()},
         "energy_law_defect": values.get("energy_law", math.nan),
         "energy_rise": rises(h["energy"]).max(),
         "min_energy_residual": h["energy_residual"].min(),
@@ -66,6 +68,11 @@ def outcome(run: RunResult, checks: pd.DataFrame, folder: Path) -> dict[str, Any
         **h.iloc[-1].filter(like="error_").to_dict(),
         **_of_rounds(run),
     }
+
+
+def _of_further(species: str, h: pd.DataFrame, values: pd.Series) -> dict[str, float]:
+    least, balance = f"min_{species}", balance_of(species)
+    return {least: h[least].min(), balance: values.get(balance, math.nan)}
 
 
 def _of_rounds(run: RunResult) -> dict[str, Any]:

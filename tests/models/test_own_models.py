@@ -281,6 +281,19 @@ def test_data_at_a_pole_are_not_solved_in_silence(write):
         simulate("galerkin", model=model, **SMALL)
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("without_pictures")
+def test_the_tables_of_studies_have_each_species_and_each_setting(write):
+    head = f"model = '{GALLERY / 'haptotaxis.py'}'\nschemes = 'galerkin'\n"
+    runs = (
+        "kind = 'conservation'\nbox = 1\ncells = 8\nu0 = 1\nv0 = 1\nw0 = 'x'\nk = 0.01\nsteps = 2"
+    )
+    assert run_study(write("a.toml", head + runs), jobs=1).tables["worst"]["balance_w"][0] < 1e-8
+    searches = "kind = 'counterexamples'\ndimension = 1\ntrials = 2\nchi = [0.05, -0.05]"
+    table = run_study(write("b.toml", head + searches), jobs=1).tables["properties"]
+    assert table["setting"].nunique() == 2
+
+
 def test_old_shifts_the_time_too():
     class Clock(Model):
         name = "clock"

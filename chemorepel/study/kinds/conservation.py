@@ -35,7 +35,7 @@ def show(results: Results, checks: list[Check]) -> Findings:
         return f"The largest relative defect of {laws}, over {over}. {results.setting()}"
 
     done = results.finished()
-    every = results.table("status", *_LAWS)
+    every = results.table("status", *_laws(results))
     on_each_mesh = _largest(done, "scheme", "h")
     tables = {
         "worst": Table(caption("all steps and runs"), _largest(done, "scheme")),
@@ -44,10 +44,16 @@ def show(results: Results, checks: list[Check]) -> Findings:
     return Findings(_sentences(done), tables, {"balances": _in_time(done)})
 
 
+def _laws(results: Results) -> dict[str, str]:
+    """With the balances of further species."""
+    further = results.rows.loc[:, "status":].filter(regex="^balance_")
+    return _LAWS | {column: column.replace("_", " of ") for column in further}
+
+
 def _sentences(done: Results) -> list[str]:
     largest = [
         f"{words.number(done.rows[column].max(), 2)} in the {name}"
-        for column, name in _LAWS.items()
+        for column, name in _laws(done).items()
         if len(done.having(column))
     ]
     if not largest:
@@ -56,7 +62,8 @@ def _sentences(done: Results) -> list[str]:
 
 
 def _largest(done: Results, *keys: str) -> pd.DataFrame:
-    return done.table("h", *_LAWS).groupby(list(keys), sort=False)[list(_LAWS)].max().reset_index()
+    laws = list(_laws(done))
+    return done.table("h", *laws).groupby(list(keys), sort=False)[laws].max().reset_index()
 
 
 def _in_time(done: Results) -> Curves:

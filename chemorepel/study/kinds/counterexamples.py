@@ -23,10 +23,11 @@ _RISES = "true_energy_rises"
 
 
 class Verified(NamedTuple):
-    """One verification, with its row of the summary."""
+    """One verification, with its row of the summary, and what else tells it from the others."""
 
     row: pd.Series
     found: Verdicts
+    setting: str
 
     @property
     def method(self) -> Method:
@@ -34,7 +35,14 @@ class Verified(NamedTuple):
 
     @property
     def label(self) -> str:
-        return f"{self.method.symbol} in {self.row['dimension']}D"
+        setting = f" ({self.setting})" if self.setting else ""
+        return f"{self.method.symbol} in {self.row['dimension']}D{setting}"
+
+    @property
+    def keys(self) -> dict[str, object]:
+        """The first columns of its rows in a table."""
+        keys = {"scheme": self.method, "dimension": self.row["dimension"]}
+        return keys | {"setting": self.setting} if self.setting else keys
 
 
 class Measured(NamedTuple):
@@ -44,15 +52,19 @@ class Measured(NamedTuple):
 
 def measure(results: Results) -> Measured:
     """The stored verifications hold all the numbers."""
-    rows = results.finished().each_row()
-    searches = [Verified(row, read_verdicts(results.folder / row["folder"])) for row in rows]
+
+    def verified(row: pd.Series) -> Verified:
+        alike = results.where(results.rows["dimension"] == row["dimension"])
+        return Verified(row, read_verdicts(results.folder / row["folder"]), alike.label(row))
+
+    searches = [verified(row) for row in results.finished().each_row()]
     return Measured(results, searches)
 
 
 def judge(measured: Measured) -> list[Check]:
     """For each search, that no claim fails; and that the true energy rises, where it does."""
     checks = []
-    for row, verdicts in measured.searches:
+    for row, verdicts, _ in measured.searches:
         claims = "claims with a counterexample, consistency included"
         found = [at_most("claims_survive", broken(verdicts.checks).sum(), 0, claims)]
         energy = verdicts.checks[verdicts.checks["check"] == TRUE_ENERGY]
@@ -96,8 +108,7 @@ def _sentences(searches: list[Verified], checks: list[Check]) -> list[str]:
 def _properties(searches: list[Verified]) -> Table:
     rows = [
         {
-            "scheme": search.method,
-            "dimension": search.row["dimension"],
+            **search.keys,
             "check": check["check"],
             "kind": check["kind"],
             "verdict": check["verdict"],
@@ -114,8 +125,7 @@ def _properties(searches: list[Verified]) -> Table:
         claims, others = (checks[checks["kind"] == kind] for kind in ("proved", "observed"))
         shown.append(
             {
-                "scheme": search.method,
-                "dimension": search.row["dimension"],
+                **search.keys,
                 "trials": len(search.found.trials),
                 "claims": len(claims),
                 "survive": (claims["verdict"] == "pass").sum(),
