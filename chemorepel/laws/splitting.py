@@ -5,6 +5,7 @@ import math
 from ufl import classes
 from ufl.checks import is_scalar_constant_expression
 
+from chemorepel.runtime.absolute import absolute
 from chemorepel.runtime.aliases import Expr
 
 _PRODUCTS = (classes.Product, classes.Dot, classes.Inner, classes.Outer)
@@ -66,11 +67,11 @@ def magnitude(expression: Expr) -> Expr:
         return sum(map(magnitude, expression.ufl_operands))
     if isinstance(expression, classes.Product):
         a, b = expression.ufl_operands
-        return magnitude(a) * abs(b) + abs(a) * magnitude(b)
+        return magnitude(a) * absolute(b) + absolute(a) * magnitude(b)
     if isinstance(expression, classes.Division):
         a, b = expression.ufl_operands
-        return magnitude(a) / abs(b)
+        return magnitude(a) / absolute(b)
     if isinstance(expression, classes.Power) and isinstance(expression.ufl_operands[0], _COMPOUND):
         a, b = expression.ufl_operands
-        return abs(expression) + magnitude(a) ** b
-    return abs(expression)
+        return absolute(expression) + magnitude(a) ** b
+    return absolute(expression)

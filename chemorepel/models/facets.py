@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import ufl
 
 from chemorepel.models.base import Condition, Inflow
+from chemorepel.runtime.absolute import absolute
 from chemorepel.runtime.aliases import Expr
 
 _TIE = 1e-13
@@ -26,7 +27,7 @@ def _with_ties(where: Expr) -> Expr:
     if isinstance(parts[0], ufl.classes.Condition):
         return kind(*map(_with_ties, parts))
     a, b = parts
-    return kind(ufl.conditional(abs(a - b) <= _TIE * (abs(a) + abs(b)), 0, a - b), 0)
+    return kind(ufl.conditional(absolute(a - b) <= _TIE * (absolute(a) + absolute(b)), 0, a - b), 0)
 
 
 def inflows(conditions: Iterable[Condition], x: Expr) -> dict[str, Expr]:

@@ -13,6 +13,7 @@ from chemorepel.models.pde import PDE, Decay, Terms
 from chemorepel.problem import expressions
 from chemorepel.problem.data import is_ufl
 from chemorepel.problem.expressions import Expression
+from chemorepel.runtime.absolute import absolute
 from chemorepel.runtime.aliases import Expr
 from chemorepel.runtime.errors import InputError
 
@@ -207,7 +208,7 @@ class Family(PDE):
         """βuᵖ, of an array or in UFL. Unless p = 2, a negative u produces nothing."""
         if self.power == 2:
             return self.beta * u**2
-        positive = (u + abs(u)) / 2
+        positive = (u + absolute(u)) / 2
         return self.beta * (positive if self.power == 1 else positive ** self._constant(self.power))
 
     def density(self, u: Expr) -> Expr:

@@ -23,6 +23,7 @@ from unicodedata import normalize
 import numpy as np
 
 from chemorepel.problem.noise import noise
+from chemorepel.runtime.absolute import absolute
 from chemorepel.runtime.aliases import Expr
 from chemorepel.runtime.errors import InputError, brief, unknown
 
@@ -34,7 +35,7 @@ Tree = float | str | tuple[Any, ...]  # a number, a variable, or (operation, *op
 
 _ARITHMETIC = {
     "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv,
-    "^": operator.pow, "negative": operator.neg, "abs": abs,
+    "^": operator.pow, "negative": operator.neg, "abs": absolute,
 }  # fmt: skip
 _COMPARISONS = {"<": operator.lt, "≤": operator.le, ">": operator.gt, "≥": operator.ge}
 _OPERATORS = "-+*/^<≤>≥,"

@@ -294,6 +294,12 @@ def test_the_tables_of_studies_have_each_species_and_each_setting(write):
     assert table["setting"].nunique() == 2
 
 
+def test_a_condition_may_hold_an_absolute_value():
+    model = heat(lambda y: [Inflow("u", 3, where=abs(y.x[0] - 0.5) > 0.4)])
+    history = simulate("galerkin", model=model, **SMALL).history
+    assert history["mass"].diff().iloc[-1] == pytest.approx(0.01 * 3 * 2)
+
+
 def test_old_shifts_the_time_too():
     class Clock(Model):
         name = "clock"
