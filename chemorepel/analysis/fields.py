@@ -20,7 +20,7 @@ def array_name(field: str) -> str:
 
 def scalar(snapshots: Snapshots, name: str) -> Snapshots:
     """The snapshots with this field replaced by its length, if it is a vector."""
-    if snapshots[name].ndim == 2:
+    if np.ndim(snapshots[name]) == 2:
         return snapshots
     keys = [key for key in (name, f"{name}_cells") if key in snapshots]
     return snapshots | {key: np.linalg.norm(snapshots[key], axis=-1) for key in keys}
