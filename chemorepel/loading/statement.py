@@ -111,7 +111,11 @@ def needs_of(scheme: Scheme, pde: PDE) -> list[Hypothesis]:
     model: Any = pde.stated
     last = next(kind for kind in type(scheme).__mro__ if {"serves", *_FORMS} & set(vars(kind)))
     if "serves" not in vars(last):
-        return Scheme.serves(scheme, model)
+        usual = Scheme.serves(scheme, model)
+        if type(scheme).serves is Scheme.serves:
+            return usual
+        why = f"{last.__name__} changes the forms and does not state serves() again"
+        return [need._replace(statement=f"the paper's model, since {why}") for need in usual]
     with blaming(scheme, "serves"):
         return _hypotheses(scheme.serves(model), "the model")
 
