@@ -14,6 +14,7 @@ from chemorepel.verification.shrinking import Run, Shrinker
 _DRAWN = 0.6  # the share of the trials that is drawn at random. The others are steered
 # An equality that holds has only round-off to steer by, so any other target gets more turns.
 _TURNS_WITH_ROOM = 4
+_TRIED_SHORT = 8  # failures that are tried with a short step, before long ones are blamed
 _LONG = 0.01  # a step is long from this share of the fastest time scale on
 
 
@@ -117,6 +118,10 @@ class Hunt:
 
     def _least_steps(self, target: Target, failing: list[TinyProblem]) -> tuple[float, float]:
         """The least k and k/h² that break the target; NaN if a short step does too."""
+        for problem in failing[-_TRIED_SHORT:]:
+            short = replace(problem, k=problem.k * _LONG / 10 / self._stiffness(problem))
+            if self._run_aside(short).breaks(target):
+                return math.nan, math.nan
         measures = (self._stiffness, lambda problem: problem.k, _ratio)
         for measure in measures:
             failing.append(self._shortened(target, min(failing, key=measure)))
@@ -125,12 +130,12 @@ class Hunt:
         return min(problem.k for problem in failing), min(map(_ratio, failing))
 
     def _shortened(self, target: Target, problem: TinyProblem) -> TinyProblem:
-        """The problem with k halved for as long as the step is long and breaks the target."""
-        while self._stiffness(problem) >= _LONG:
-            shorter = replace(problem, k=scales.rounded(problem.k / 2))
-            if not self._run_aside(shorter).breaks(target):
-                break
-            problem = shorter
+        """The problem with the least k that breaks the target, as k is halved until it is short."""
+        shorter = problem
+        while self._stiffness(shorter) >= _LONG:
+            shorter = replace(shorter, k=scales.rounded(shorter.k / 2))
+            if self._run_aside(shorter).breaks(target):
+                problem = shorter
         return problem
 
     def _stiffness(self, problem: TinyProblem) -> float:
