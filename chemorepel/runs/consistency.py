@@ -1,7 +1,11 @@
 """Whether a scheme's forms are for the model that the run is asked to solve."""
 
+from collections.abc import Iterator, Mapping
+from itertools import islice
+
 import numpy as np
 
+from chemorepel.discrete import probes
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.initial import with_further_fields
 from chemorepel.discrete.levels import Levels
@@ -17,6 +21,8 @@ from chemorepel.solvers.stage import StageSolver, Task
 _STATES = (0.7, 1.9), (2.3, 0.4)  # of u and v, with no special ratio. Further species repeat them
 _SHORT = 1e-6  # the step, in units of the fastest rate. It is also the scheme's own relative error
 _MISFIT = 1e-3  # a term that is off by this share of itself is another term
+_DEAF = 0.01  # the same for a manufactured source
+_NONE: Mapping[str, float] = {}
 _SOURCES = {"u": "f", "v": "g"}
 
 
@@ -29,7 +35,14 @@ def misfit(p: Parameters) -> str:
         return ""
     try:
         with np.errstate(all="ignore"):
-            found = _first_misfit(p)
+            probe = _Probe(p)
+            found = _first_misfit(probe)
+            if not found and p.exact and (name := _deaf_to_sources(probe)):
+                return (
+                    f"scheme {p.scheme.name} does not take a source of {name} as it is handed to "
+                    "it, as splittings and changes of variable do not, so the errors against an "
+                    "exact solution are not its own; use reference spectral, or verify"
+                )
     except InputError:  # the forms may need the run's own mesh, or its data
         return ""
     if not found:
@@ -46,23 +59,66 @@ def misfit(p: Parameters) -> str:
     )
 
 
-def _first_misfit(p: Parameters) -> str:
-    make = [fd.UnitIntervalMesh, fd.UnitSquareMesh, fd.UnitCubeMesh][p.domain.dimension - 1]
-    mesh = make(*[2] * p.domain.dimension, comm=MPI.COMM_SELF)
-    d = Discretisation(p.scheme, p.model, FiredrakeMesh(mesh))
-    equations = d.equations(Levels.at_rest(d.constant({}), 1.0), euler=False)
-    solver = StageSolver(equations, d.ranks, "auto", DEFAULT_TOL, patient=False)
-    terms = linearised(p.model)
-    for values in _STATES:
-        old = np.resize(values, len(d.species))
-        for n, (name, (lower, upper)) in enumerate(p.model.species.items()):
-            if lower or upper is not None:
-                old[n] = p.model.typical()[name] * (1 + (old[n] - 1) / 8)
-        rate = _fastest_rate(terms, old)
-        if np.isfinite(rate) and (new := _step(d, solver, old, _SHORT / rate)) is not None:
+class _Probe:
+    """The scheme on a tiny mesh."""
+
+    def __init__(self, p: Parameters) -> None:
+        make = [fd.UnitIntervalMesh, fd.UnitSquareMesh, fd.UnitCubeMesh][p.domain.dimension - 1]
+        mesh = make(*[2] * p.domain.dimension, comm=MPI.COMM_SELF)
+        self.d = d = Discretisation(p.scheme, p.model, FiredrakeMesh(mesh))
+        equations = d.equations(Levels.at_rest(d.constant({}), 1.0), euler=False)
+        self._equations = dict(zip(d.unknowns, equations, strict=True))
+        self._solver = StageSolver(equations, d.ranks, "auto", DEFAULT_TOL, patient=False)
+        self.terms = linearised(p.model)
+
+    def states(self) -> Iterator[tuple[np.ndarray, float]]:
+        """Values of the species within their bounds, each with the fastest rate there."""
+        model = self.d.model
+        for values in _STATES:
+            y = np.resize(values, len(model.species))
+            for n, (name, (lower, upper)) in enumerate(model.species.items()):
+                if lower or upper is not None:
+                    y[n] = model.typical()[name] * (1 + (y[n] - 1) / 8)
+            if np.isfinite(rate := _fastest_rate(self.terms, y)):
+                yield y, rate
+
+    def steps(
+        self, y: np.ndarray, k: float, count: int = 1, sources: Mapping[str, float] = _NONE
+    ) -> np.ndarray | None:
+        """The species' means after steps from these constants; None if one is not solved."""
+        d = self.d
+        state = with_further_fields(d, d.constant(dict(zip(d.species, y, strict=True))), k)
+        levels = Levels.at_rest(state, k)
+        scalings = probes.scalings(d, self._equations, levels) if sources else {}
+        loads = {n: scalings[n] * x * d.unknowns[n].weights for n, x in sources.items()}
+        for _ in range(count):
+            d.load(Levels.at_rest(state, k))
+            if (new := self._solver.solve(Task(k, state, state, loads))) is None:
+                return None
+            state = new.values
+        return np.array([d.unknowns[name].mean(state[d.parts[name]]) for name in d.species])
+
+
+def _first_misfit(probe: _Probe) -> str:
+    for old, rate in probe.states():
+        if (new := probe.steps(old, _SHORT / rate)) is not None:
             for n in range(len(old)):
-                if found := _misfit(terms, n, old, new, rate):
+                if found := _misfit(probe.terms, n, old, new, rate):
                     return found
+    return ""
+
+
+def _deaf_to_sources(probe: _Probe) -> str:
+    """The first species that a constant source S does not raise by 2kS/τ in two short steps."""
+    for y, rate in islice(probe.states(), 1):
+        k = _SHORT / rate
+        plain = probe.steps(y, k, 2)
+        for n, (name, tau) in enumerate(probe.terms.capacities.items()):
+            forced = probe.steps(y, k, 2, {name: tau * rate * y[n]}) if tau else None
+            if plain is None or forced is None:
+                continue
+            if abs((forced[n] - plain[n]) / (2 * _SHORT * y[n]) - 1) > _DEAF:
+                return name
     return ""
 
 
@@ -83,15 +139,6 @@ def _misfit(terms: Linearised, n: int, old: np.ndarray, new: np.ndarray, rate: f
         return f"at {place} its {name} is {new[n]:.4g}, where {symbol} is {source:.4g} and not 0"
     derivative = "∂t u" if name == "u" and tau == 1 else f"τ∂t {name}"
     return f"at {place} its {derivative} is {change:.4g}, where {symbol} is {source:.4g}"
-
-
-def _step(d: Discretisation, solver: StageSolver, y: np.ndarray, k: float) -> np.ndarray | None:
-    """The species' means after a step from these constants; None if it is not solved."""
-    start = with_further_fields(d, d.constant(dict(zip(d.species, y, strict=True))), k)
-    d.load(Levels.at_rest(start, k))
-    if (new := solver.solve(Task(k, start, start))) is None:
-        return None
-    return np.array([d.unknowns[name].mean(new.values[d.parts[name]]) for name in d.species])
 
 
 def _sizes_of_sources(terms: Linearised, y: np.ndarray) -> np.ndarray:
