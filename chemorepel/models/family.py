@@ -76,6 +76,10 @@ class Family(PDE):
         """Under repulsion the energy draws every solution to the constant one."""
         return self.has_energy and self.chi >= 0
 
+    def coefficients(self) -> dict[str, float]:
+        unused = ("alpha", "beta") if self.g is not None else ()
+        return {key: getattr(self, key) for key in (*COEFFICIENTS, "tau") if key not in unused}
+
     def formulas(self) -> dict[str, str]:
         given = {"u": self.f and "growth", "v": self.g and "reaction"}
         return {name: option for name, option in given.items() if option}

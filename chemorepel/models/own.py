@@ -97,6 +97,9 @@ class OwnModel(PDE):
     def options(self) -> dict[str, Any]:
         return {field.name: getattr(self._stated, field.name) for field in fields_of(self._stated)}
 
+    def coefficients(self) -> dict[str, float]:
+        return {name: value for name, value in self.options().items() if isinstance(value, float)}
+
     def record(self) -> dict[str, Any]:
         own = {PREFIX + name: value for name, value in self.options().items()}
         return {"model_name": self.name, **self._origin, **own}
@@ -158,10 +161,9 @@ class OwnModel(PDE):
         the wrong branch without a word.
         """
         stated, numbers = copy(self._stated), {}
-        for name, value in self.options().items():
-            if isinstance(value, float):
-                numbers[symbol := constant(value)] = value
-                object.__setattr__(stated, name, symbol)
+        for name, value in self.coefficients().items():
+            numbers[symbol := constant(value)] = value
+            object.__setattr__(stated, name, symbol)
         with suppress(InputError):
             other = OwnModel(stated, self._centre, self._origin)
             if translation.agree(self, other, numbers):

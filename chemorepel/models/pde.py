@@ -55,6 +55,10 @@ class PDE(Model):
         """For each species, a value well within its bounds."""
         return {name: data.typical(bounds) for name, bounds in self.species.items()}
 
+    def coefficients(self) -> dict[str, float]:
+        """Its options that are real numbers, and that can vary without new forms."""
+        return {}
+
     def formulas(self) -> dict[str, str]:
         """The species whose source may have poles, thresholds or several roots, with its name."""
         return {name: f"the source of {name}" for name in self.species}

@@ -16,7 +16,7 @@ from chemorepel.report import words
 from chemorepel.report.tables import escape_markdown, markdown
 from chemorepel.runtime import files, folders
 from chemorepel.runtime.errors import InputError
-from chemorepel.verification.result import FOLDER, LOWER_LIMITS, Verdicts, write_cases
+from chemorepel.verification.result import FOLDER, LOWER_LIMITS, ONLY_CROSSED, Verdicts, write_cases
 
 _OUTCOMES = {
     ("proved", "pass"): "claim survives",
@@ -34,7 +34,7 @@ _TITLE = folders.VERIFICATION_TITLE
 _NO_PROOF = "A property that survives had no counterexample in these trials, which is no proof."
 _SERIES = {
     "consistency": "The errors in L² at the end time, as h is halved and k is quartered:",
-    "order_h": "The same with t held at 0 in the formulas, so that the steps add no error:",
+    "order_h": "The errors that give the order in h. In a steady solution the steps add none:",
     "order_k": "The relative change of u in L² on one coarse mesh, as k is halved:",
 }
 _HISTORY_DIGITS = 10
@@ -55,10 +55,20 @@ def summary(found: Verdicts) -> list[str]:
         lead = f"No claim fails, but the verdict on {words.listing(undecided['check'])} is open."
     else:
         lead = "The scheme is consistent, and no counterexample to a claim was found."
-    sentences = [words.model(found.info, "Model: "), lead]
+    sentences = [words.model(found.info, "Model: "), lead, *_reservations(checks)]
     if needed := needing_hypotheses(checks):
         sentences.append(f"The hypotheses are needed for {words.listing(needed)}.")
     return [*filter(None, sentences), _NO_PROOF]
+
+
+def _reservations(checks: pd.DataFrame) -> Iterator[str]:
+    """What is no defect, but must not be missed."""
+    rows = checks.drop_duplicates("check").set_index("check")
+    if ONLY_CROSSED in rows["note"]["consistency"]:
+        yield "It is consistent only on crossed squares."
+    for size in "k" if rows["verdict"]["consistency"] == "fail" else "hk":
+        if (row := rows.loc[f"order_{size}"])["verdict"] == "fail":
+            yield f"Its order in {size} is {row['value']:.1f}, which is lower than stated."
 
 
 def needing_hypotheses(checks: pd.DataFrame) -> list[str]:
@@ -165,10 +175,14 @@ def _orders(found: Verdicts) -> list[str]:
     if not exact:
         return []
     formulas = ", ".join(f"`{key[6:]} = {x}`" for key, x in exact.items() if key[:6] == "exact_")
+    data = ", ".join(f"`{key} = {x}`" for key, x in exact.items() if key.endswith("0"))
+    problem = f"The manufactured solution is {formulas}"
+    if not formulas:
+        problem = f"The orders come from a problem without sources, with the data {data}"
     sides = words.listing(f"{side:g}" for side in exact["box"])
     page = [
         "## Consistency and orders",
-        f"The manufactured solution is {formulas}, on a box with sides of {sides}, up to "
+        f"{problem}, on a box with sides of {sides}, up to "
         f"t = {exact['k'] * exact['steps']:g}. The "
         f"stated orders of u are {stated['h']:g} in h and {stated['k']:g} in k.",
     ]

@@ -143,7 +143,7 @@ class Evidence:
     def _case_file(self, check: str, options: Options, hint: str) -> str:
         name = json.dumps(self._request.sample.scheme.name, ensure_ascii=False)
         comments = [f"Scheme {name} fails the check {check} on this case.", hint]
-        return case_file(options | self._request.options, list(filter(None, comments)))
+        return case_file(self._request.options | options, list(filter(None, comments)))
 
 
 def _excerpt(history: pd.DataFrame, check: str, species: Iterable[str]) -> dict[str, list[float]]:

@@ -1,7 +1,7 @@
 """What `verify` is asked, checked before anything is built."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ from chemorepel.runs.parameters import Parameters, resolve
 from chemorepel.runs.scheme_options import is_qualified, own_options
 from chemorepel.runtime.errors import InputError, about, brief, unknown
 from chemorepel.schemes.base import Scheme
+from chemorepel.schemes.galerkin import Galerkin
 from chemorepel.verification.options import EFFORT, OF_A_BOX, TAKEN
 
 _CASE = "positivity"  # the default of a run. It lends only its ε
@@ -81,6 +82,36 @@ class Request:
         """The option for a user's model, which is then not imported anew for each run."""
         model = self.sample.model
         return {"model": type(model.stated)} if isinstance(model, OwnModel) else {}
+
+    def coefficients(self) -> dict[str, float]:
+        """The real numbers of the model, but for those whose names the scheme has taken."""
+        own = own_options(type(self.sample.scheme))
+        return {key: x for key, x in self.sample.model.coefficients().items() if key not in own}
+
+    def having(self, changes: Options) -> "Request":
+        """With other options of the model; or `InputError`, as if the scheme does not serve it."""
+        return self._changed(type(self.sample.scheme), self.options | changes)
+
+    def for_galerkin(self, changes: Options) -> "Request":
+        """The same for `galerkin`, which serves any."""
+        model, own = self.classes.get("model"), own_options(type(self.sample.scheme))
+        keys = ["model", *(model_options.names(model) if model else family.KEYS)]
+        kept = {key: x for key, x in self.options.items() if key in keys and key not in own}
+        return self._changed(Galerkin, kept | changes)
+
+    def allows(self, changes: Options) -> bool:
+        """Whether the model can have these options."""
+        with suppress(InputError):
+            return bool(self.for_galerkin(changes))
+        return False
+
+    def _changed(self, kind: type[Scheme], fixed: Options) -> "Request":
+        model = self.classes.get("model")
+        place = {"box": self.box.lengths, "origin": self.box.origin} if self.box else {}
+        problem = _plain_problem(model, self.dimension) | place
+        return replace(
+            self, options=fixed, sample=resolve(kind, _CASE, problem | fixed | self.classes)
+        )
 
     def record(self) -> dict[str, Any]:
         """Every parameter as it is used, under the names of a run's record."""
@@ -149,11 +180,15 @@ def _plain(value: object) -> object:
     return value.text if isinstance(value, Expression) else value
 
 
+def _plain_problem(model: type[Model] | None, dimension: int) -> Options:
+    data = {f"{name}0": typical(bounds) for name, bounds in species_of(model or Model).items()}
+    return {"box": [1] * dimension, "cells": 1, **data, "k": 1, "steps": 1}
+
+
 def _sample(
     kind: type[Scheme], model: type[Model] | None, fixed: Options, dimension: int
 ) -> Parameters:
-    data = {f"{name}0": typical(bounds) for name, bounds in species_of(model or Model).items()}
-    problem = {"box": [1] * dimension, "cells": 1, **data, "k": 1, "steps": 1}
+    problem = _plain_problem(model, dimension)
     try:
         return resolve(kind, _CASE, problem | fixed)
     except InputError:

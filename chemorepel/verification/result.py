@@ -14,6 +14,7 @@ from chemorepel.runtime import files
 from chemorepel.runtime.errors import InputError
 
 TRUE_ENERGY = true_energy.CHECK  # the check that a trial has beside those of a run
+ONLY_CROSSED = "with diagonal crossed only"  # in the note of the check of consistency
 LOWER_LIMITS = ("order_h", "order_k", "solver")  # the checks whose limit is the least value
 FOLDER = "counterexamples"  # of the case files, within that of the results
 RECORD = "verification.json"  # of one that a study has stored

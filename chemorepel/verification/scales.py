@@ -21,12 +21,21 @@ def rounded(value: float, digits: int = 1) -> float:
 
 
 def length(model: PDE) -> float:
-    """The length over which the diffusion of v and its decay balance."""
-    if not isinstance(model, Family):
-        return _length_of_diffusion(model)
+    """The length over which the diffusion of v and its decay balance; or the least of `lengths`."""
     if "v" in model.formulas():
-        return 1.0
+        return min(lengths(model).values(), default=1.0)
     return math.sqrt(_diffusivity(model, "v") / (linearised(model).decays["v"] or 1))
+
+
+def lengths(model: PDE) -> dict[str, float]:
+    """For each species that diffuses and has a source, the length over which the two balance."""
+    terms, y = linearised(model), _typical(model)
+    amounts = np.array([signal(model, name) for name in terms.names])
+    amounts[0] = density(model, signal(model), 1.0) if "v" not in model.formulas() else amounts[0]
+    with np.errstate(all="ignore"):
+        of_sources = np.abs(terms.slopes(y)) @ amounts / amounts
+        squares = terms.named(terms.diffusivities(y).diagonal() / of_sources)
+    return {name: math.sqrt(x) for name, x in squares.items() if 0 < x < math.inf}
 
 
 def signal(model: PDE, name: str = "v") -> float:
@@ -117,16 +126,6 @@ def rates(model: PDE, sizes: Mapping[str, float], distance: float) -> dict[str, 
         of_u.append(spreads[u, n] * y[n] / y[u])
         result[name] = float(loss / tau) if tau else 0.0
     return result | {"u": float(max(of_u)) / terms.capacities["u"] or 1.0}
-
-
-def _length_of_diffusion(model: PDE) -> float:
-    """Over it, each species that diffuses at all does so as fast as its source changes it."""
-    terms, y = linearised(model), _typical(model)
-    amounts = np.array([signal(model, name) for name in terms.names])
-    of_sources = np.abs(terms.slopes(y)) @ amounts / amounts
-    with np.errstate(all="ignore"):
-        squares = terms.diffusivities(y).diagonal() / of_sources
-    return math.sqrt(min(squares[(squares > 0) & np.isfinite(squares)], default=1.0))
 
 
 def _diffusivity(model: PDE, name: str) -> float:

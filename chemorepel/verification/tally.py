@@ -58,7 +58,7 @@ def _needs(target: Target, outcome: Outcome) -> str:
 
 
 def solver(outcomes: list[Outcome], unsolved: str) -> Check:
-    """Whether enough was solved. `unsolved` is why the manufactured solution was not."""
+    """Whether enough was solved. `unsolved` is why the test problem of consistency was not."""
     counts = Counter(outcome.status for outcome in outcomes)
     run = counts["finished"] + counts["unsolved"]
     note = f"trials solved, of {run}"

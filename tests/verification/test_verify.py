@@ -99,7 +99,7 @@ def test_a_term_that_is_a_tenth_off_fails_consistency(term):
     found = verify(weighted(term, 1.1), dimension=1, trials=1)
     assert verdicts(found.checks)["consistency", "proved"] == "fail"
     assert not found.ok
-    assert "exact_u" in tomllib.loads(found.files["consistency.toml"])
+    assert "exact_u" not in tomllib.loads(found.files["consistency.toml"])
 
 
 def test_a_false_claim_is_broken_by_a_small_example_that_replays():

@@ -11,7 +11,7 @@ from ufl.classes import Sum
 from chemorepel import InputError, simulate, verify
 from chemorepel.runs.loop import Simulation
 from chemorepel.schemes.galerkin import Galerkin
-from chemorepel.verification import convergence, request, solution
+from chemorepel.verification import consistent, request, settings, solution
 
 GALLERY = Path(__file__).parents[2] / "docs" / "models"
 MODELS = sorted(case.stem for case in GALLERY.glob("*.toml"))
@@ -62,15 +62,15 @@ def asked(name, **options):
     return request.of(Slipped, {"model": GALLERY / f"{name}.py", "dimension": 1} | options)
 
 
+def verdict(given):
+    return consistent.in_all_settings(consistent.in_usual_setting(given, 0)).check.verdict
+
+
 @pytest.mark.parametrize("name", MODELS)
 def test_each_term_is_caught_if_it_is_a_tenth_off(name):
-    right = asked(name)
-    assert convergence.consistency(right).check.verdict == "pass"
+    assert verdict(asked(name)) == "pass"
     assert TERMS[name] > 1
-    verdicts = [
-        convergence.consistency(asked(name, term=n)).check.verdict for n in range(TERMS[name])
-    ]
-    assert verdicts == ["fail"] * TERMS[name]
+    assert [verdict(asked(name, term=n)) for n in range(TERMS[name])] == ["fail"] * TERMS[name]
 
 
 def test_a_counterexample_for_a_third_species_runs_as_a_case():
@@ -82,7 +82,7 @@ def test_a_counterexample_for_a_third_species_runs_as_a_case():
 
 def test_a_model_that_reads_x_keeps_to_its_box():
     given = asked("oxygen", box=0.5, origin=0.5)
-    options = solution.chosen(given).options(4, 1, "right")
+    options = solution.chosen(settings.usual(given)).options(4, 1, "right")
     x = Simulation(given.parameters(options)).d.mesh.coordinates.dat.data_ro
     assert (x.min(), x.max()) == (0.5, 1)
 
