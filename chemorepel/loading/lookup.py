@@ -13,7 +13,7 @@ from chemorepel.legacy.checksums import counted
 from chemorepel.loading import imports
 from chemorepel.models.base import Model
 from chemorepel.problem.options import is_file_name
-from chemorepel.runtime import files
+from chemorepel.runtime import files, launch
 from chemorepel.runtime.errors import InputError, about, brief, unknown
 from chemorepel.runtime.mistakes import MistakeError, cause, last_own_line
 from chemorepel.schemes import BUILT_IN, NAMED
@@ -82,7 +82,7 @@ def _import(path: Path, source: str) -> types.ModuleType:
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     try:
-        with imports.afresh(source, folder) as imported:
+        with launch.without_arguments(), imports.afresh(source, folder) as imported:
             exec(compile(source, path, "exec"), module.__dict__)
     except (Exception, SystemExit) as error:
         place = last_own_line(error) or path

@@ -1,7 +1,6 @@
 """The one place that imports Firedrake, which takes seconds and starts MPI."""
 
 import gc
-import sys
 import warnings
 
 from chemorepel.runtime import files, launch, signals
@@ -9,18 +8,16 @@ from chemorepel.runtime import files, launch, signals
 launch.use_one_thread()
 launch.require_known_firedrake()
 files.check_kernel_cache()
-_arguments = sys.argv
-sys.argv = sys.argv[:1]  # PETSc would take our flags for its own
 gc.disable()
 try:
-    import FIAT
-    import firedrake as fd
-    from firedrake.assemble import get_assembler
-    from firedrake.petsc import PETSc
-    from mpi4py import MPI
-    from pyop2.global_kernel import compile_global_kernel
+    with launch.without_arguments():
+        import FIAT
+        import firedrake as fd
+        from firedrake.assemble import get_assembler
+        from firedrake.petsc import PETSc
+        from mpi4py import MPI
+        from pyop2.global_kernel import compile_global_kernel
 finally:
-    sys.argv = _arguments
     gc.freeze()  # or else every collection, of which compiling makes many, scans all of Firedrake
     gc.enable()
 signals.reclaim()

@@ -6,6 +6,7 @@ import re
 import resource
 import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
 
@@ -118,6 +119,16 @@ def require_known_firedrake() -> None:
             f"chemorepel needs Firedrake {_FIREDRAKE}, and this Python has {found}; "
             "run 'make setup' in a checkout of chemorepel, which builds that release"
         )
+
+
+@contextmanager
+def without_arguments() -> Iterator[None]:
+    """For a block that may import Firedrake, whose PETSc would take our flags for its own."""
+    arguments, sys.argv = sys.argv, sys.argv[:1]
+    try:
+        yield
+    finally:
+        sys.argv = arguments
 
 
 def use_one_thread() -> None:
