@@ -24,8 +24,8 @@ from chemorepel.verification.trials import Trials
 DOCS = Path(__file__).parents[1] / "docs"
 _ATTRACTION = {"chi": -1, "power": 1}
 _SCHEMES: dict[str, dict[str, Any]] = {
-    **{name: {} for name in ["midpoint", "bdf2", "penalty"]},
-    **dict.fromkeys(["upwind", "log-density", "quadratised", "slotboom"], _ATTRACTION),
+    **{name: {} for name in ["midpoint", "bdf2", "penalty", "explicit", "multiplier"]},
+    **dict.fromkeys(["upwind", "log-density", "quadratised", "slotboom", "strang"], _ATTRACTION),
     "uv-eps": {"power": 1},
 }
 _MODELS = {case.stem: {"model": case.with_suffix(".py")} for case in DOCS.glob("models/*.toml")}

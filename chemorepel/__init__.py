@@ -14,14 +14,15 @@ if TYPE_CHECKING:
     from chemorepel.models.base import Inflow, Model, Value
     from chemorepel.runtime.errors import InputError
     from chemorepel.schemes.base import Field, Hypotheses, Hypothesis, Scheme, Step
-    from chemorepel.schemes.laws import Law
+    from chemorepel.schemes.laws import Bound, Law
     from chemorepel.schemes.regularised import Regularised
     from chemorepel.study.engine import Study, run_study
 
 __version__ = "3.1.0"
 __all__ = [
-    "Field", "Hypotheses", "Hypothesis", "Inflow", "InputError", "Law", "Model", "Regularised",
-    "Run", "Scheme", "Step", "Study", "Value", "load_run", "run_study", "simulate", "verify",
+    "Bound", "Field", "Hypotheses", "Hypothesis", "Inflow", "InputError", "Law", "Model",
+    "Regularised", "Run", "Scheme", "Step", "Study", "Value", "load_run", "run_study", "simulate",
+    "verify",
 ]  # fmt: skip
 
 _HOMES = {
@@ -29,7 +30,7 @@ _HOMES = {
     "schemes.base": ["Field", "Hypotheses", "Hypothesis", "Scheme", "Step"],
     "api": ["Run", "load_run", "simulate", "verify"],
     "models.base": ["Inflow", "Model", "Value"],
-    "schemes.laws": ["Law"],
+    "schemes.laws": ["Bound", "Law"],
     "schemes.regularised": ["Regularised"],
     "study.engine": ["Study", "run_study"],
 }

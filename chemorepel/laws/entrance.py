@@ -7,8 +7,10 @@ from ufl import ds, dx
 
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.forms import holds
+from chemorepel.laws.bounds import BoundSides
 from chemorepel.laws.defects import limit_of
 from chemorepel.laws.functionals import Functional
+from chemorepel.laws.limits import POSITIVITY_LIMIT
 from chemorepel.laws.samples import Operand
 from chemorepel.laws.terms import LawTerms
 from chemorepel.loading import statement
@@ -18,7 +20,7 @@ from chemorepel.runtime.aliases import Expr, Form
 from chemorepel.runtime.errors import InputError
 from chemorepel.runtime.mistakes import blaming
 from chemorepel.schemes import sigma
-from chemorepel.schemes.laws import Balance, Conservation, Decrease, Law, Recovery, StageLaw
+from chemorepel.schemes.laws import Balance, Bound, Conservation, Decrease, Law, Recovery, StageLaw
 from chemorepel.stepping.tableaux import Tableau
 
 _AS_WRITTEN = {
@@ -28,6 +30,8 @@ _AS_WRITTEN = {
 _ENERGY_LAW = "relative defect of the scheme's energy equality"
 _DECREASE = "relative rise of the scheme's energy"
 _SIGNAL_LAW = "relative defect of the equation of v, tested with v̂"
+_BOUND = "relative excess of the bound's left side over its right one"
+_OF_LAWS = ("energy_law", "energy_decrease", "entropy_law")
 _ENTROPY_LAW = "relative left side of the entropy inequality"
 
 
@@ -48,6 +52,8 @@ class Laws:
         By the name of its check, each law that has one.
     written
         The names of those that are judged as they are written.
+    bounds
+        By the name of its check, each `Bound`.
     balances, energy
         The model's and `Scheme.energy`, even where a written law has taken over their check.
     """
@@ -64,13 +70,15 @@ class Laws:
         self._d, self._tableau, self._operands = d, tableau, operands
         self._functionals: list[tuple[Form, Sequence[Expr], Functional]] = []
         self._k_varies = k_varies
-        energy, written = (
+        energy, stated = (
             statement.energy_of(d.scheme, d.step),
             statement.written_laws(d.scheme, d.step),
         )
+        written = {name: law for name, law in stated.items() if isinstance(law, Law)}
+        self.bounds = _bounds(d, stated)
         if energy is None and "energy_law" in written:
             written.setdefault("energy_decrease", Law(written["energy_law"].quantity, None, "<="))
-        for name in written.keys() & bounds_of(d.model.species):
+        for name in stated.keys() & bounds_of(d.model.species):
             raise InputError(f"a law cannot be named {name}, which is the check of a bound")
         balances = {
             name: _balance(d, name) for name in d.species if name not in d.given.constraints
@@ -126,6 +134,8 @@ class Laws:
             }
             for name, (terms, meaning, _) in self.judged.items()
         }
+        bound = {"limit": POSITIVITY_LIMIT, "meaning": _BOUND, "every_step": True}
+        defects |= dict.fromkeys(self.bounds, bound)
         relations = {name: self.judged[name].terms.law.relation for name in self.written}
         facts = {"energy": energy, "laws": relations, "defects": defects}
         given = list(self._d.given.constraints)
@@ -170,6 +180,14 @@ class Laws:
         functional = Functional(form, self._operands, changing)
         self._functionals.append((form, changing, functional))
         return functional
+
+
+def _bounds(d: Discretisation, stated: dict[str, Law | Bound]) -> dict[str, BoundSides]:
+    bounds = {name: bound for name, bound in stated.items() if isinstance(bound, Bound)}
+    with blaming(d.scheme, "laws"):
+        for name in bounds.keys() & {*_OF_LAWS, *map(balance_of, d.species)}:
+            raise InputError(f"a bound cannot be named {name}, which is the check of a law")
+        return {name: BoundSides(bound, d) for name, bound in bounds.items()}
 
 
 def _balance(d: Discretisation, name: str) -> Law:

@@ -76,7 +76,7 @@ def of_kernels(law: LawTerms, step: SampledStep, errors: Errors, trials: LawTria
     """What is left of it: that of the terms which need a kernel."""
     if not law.has_kernels:
         return 0.0
-    others = [law.by_kernels(trials.sampled(each, step)) for each in _disturbed(law, step, errors)]
+    others = [law.by_kernels(trials.sampled(each, step)) for each in disturbed(step, errors)]
     noise = SAFETY * float(np.abs(np.subtract(others, law.by_kernels(step))).max())
     if not law.of_stages:
         noise += INTEGRAL * law.quantity.magnitude_of_rest(step.end) / step.step.k
@@ -127,7 +127,7 @@ def _of_powers(law: LawTerms, step: SampledStep, errors: Errors) -> float:
     return noise
 
 
-def _disturbed(law: LawTerms, sampled: SampledStep, errors: Errors) -> Iterator[TimeStep]:
+def disturbed(sampled: SampledStep, errors: Errors) -> Iterator[TimeStep]:
     """The step with each of three sets of errors in the values of its stages and of its end.
 
     The end of several stages is rounded anew, so it also has each set alone. An error that it
@@ -136,7 +136,7 @@ def _disturbed(law: LawTerms, sampled: SampledStep, errors: Errors) -> Iterator[
     step = sampled.step
     by_field = [
         _disturbances(step.end[part], errors[name], seed=n)
-        for n, (name, part) in enumerate(law.parts.items())
+        for n, (name, part) in enumerate(sampled.end.parts.items())
     ]
     for error in map(np.concatenate, zip(*by_field, strict=True)):
         stages = tuple(

@@ -75,6 +75,7 @@ class Sample:
         self, d: Discretisation, levels: Levels, fields: dict[str, Centred], start: "Sample | None"
     ) -> None:
         self._d, self.levels, self.fields = d, levels, fields
+        self.parts = d.parts
         self._old_laplacian = (start or self).fields["laplacian_v"].rest
         self._results: dict[object, Any] = {}
         if d.gradient:  # whose law alone reads it

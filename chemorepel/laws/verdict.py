@@ -71,6 +71,40 @@ def projection(h: Columns) -> Property:
     return Property(h["step"], h["projection_defect"], limits.PROJECTION_LIMIT, meaning)
 
 
+def conditional(
+    name: str,
+    found: Property,
+    unmet: list[str] | None,
+    steps: int,
+    others: dict[str, Property | None],
+) -> Check:
+    """`verdict`, for a theorem that covers only the steps before one of the `others` fails."""
+    ends = {other: _first_failure(each) for other, each in others.items()}
+    other = min(ends, key=ends.__getitem__, default="")
+    if unmet != [] or not other or ends[other] == math.inf:
+        return verdict(name, found, unmet, steps)
+    covered = found.steps < ends[other]
+    early = found._replace(steps=found.steps[covered], values=found.values[covered])
+    within = verdict(name, early, [], steps)
+    if within.verdict == "fail":
+        return within
+    whole = verdict(
+        name, found, [f"the check {other}, which fails at step {ends[other]:.0f}"], steps
+    )
+    if whole.verdict == "fail" or not (early.steps > 0).any():
+        return whole
+    return within._replace(
+        note=f"{within.note}; judged until {other} fails at step {ends[other]:.0f}"
+    )
+
+
+def _first_failure(found: Property | None) -> float:
+    """A check that does not apply has never held."""
+    if found is None:
+        return 0
+    return float(found.steps[~(found.values <= found.limit)].min(initial=math.inf))
+
+
 def verdict(name: str, found: Property, unmet: list[str] | None, steps: int) -> Check:
     """On a property of a run of so many steps. `unmet` is what its theorem lacks, if it has one."""
     values, limit, note = found.values, found.limit, found.meaning

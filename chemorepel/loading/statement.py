@@ -25,7 +25,7 @@ from chemorepel.schemes.base import (
     signal_rate,
     takes_any_model,
 )
-from chemorepel.schemes.laws import Law, StageLaw, require_integral
+from chemorepel.schemes.laws import Bound, Law, StageLaw, require_integral
 
 Update = Callable[[np.ndarray, np.ndarray], np.ndarray]
 Resolution = Callable[[np.ndarray], np.ndarray]
@@ -197,23 +197,25 @@ def energy_of(scheme: Scheme, s: Step) -> StageLaw | None:
     return None if energy is None else StageLaw(energy, dissipation)
 
 
-def written_laws(scheme: Scheme, s: Step) -> dict[str, Law]:
+def written_laws(scheme: Scheme, s: Step) -> dict[str, Law | Bound]:
     """`Scheme.entropy_law` and `Scheme.laws`: those that are judged as they are written."""
-    laws = {}
+    laws: dict[str, Law | Bound] = {}
     with blaming(scheme, "entropy_law"):
         if (entropy := scheme.entropy_law(s)) is not None:
             if not isinstance(entropy, Iterable) or len(pair := tuple(entropy)) != 2:
                 raise InputError("it must return the pair S, R of the law δS + R ≤ 0")
             laws["entropy_law"] = Law(pair[0], pair[1], "<=")
     with blaming(scheme, "laws"):
-        laws |= _dictionary(scheme.laws(s), Law, "{'free_energy': Law(quantity, rate, '<=')}")
+        laws |= _dictionary(
+            scheme.laws(s), Law | Bound, "{'free_energy': Law(quantity, rate, '<=')}"
+        )
         for name in laws:
             if name in _TAKEN or not _NAME.fullmatch(name):
                 raise InputError(f"a law cannot be named {brief(name)}; take one like free_energy")
     return laws
 
 
-def _dictionary(answer: Any, kind: type, example: str) -> dict[str, Any]:
+def _dictionary(answer: Any, kind: Any, example: str) -> dict[str, Any]:
     named = isinstance(answer, Mapping) and all(isinstance(name, str) for name in answer)
     if not named or not all(isinstance(value, kind) for value in answer.values()):
         raise InputError(f"it must return a dictionary, as in {example}")

@@ -16,6 +16,7 @@ from chemorepel.runs.parameters import DEFAULT_TOL, Parameters
 from chemorepel.runtime.backend import MPI, fd
 from chemorepel.runtime.errors import InputError
 from chemorepel.schemes import NAMED
+from chemorepel.schemes.base import amends
 from chemorepel.solvers.stage import StageSolver, Task
 
 _STATES = (0.7, 1.9), (2.3, 0.4)  # of u and v, with no special ratio. Further species repeat them
@@ -28,7 +29,7 @@ _SOURCES = {"u": "f", "v": "g"}
 
 def misfit(p: Parameters) -> str:
     """A warning if, on constant fields, a short step of a user's scheme is not one of the model."""
-    if type(p.scheme) in NAMED.values():
+    if type(p.scheme) in NAMED.values() or amends(type(p.scheme)):  # whose forms are not all of it
         return ""
     own = p.model if isinstance(p.model, OwnModel) else None
     if own and (own.reads_x or own.reads_t or own.conditions):  # so no field stays constant

@@ -111,4 +111,8 @@ class Diagnostics:
                 trials = None if name in settled else self._trials
                 found = defects.defect(law, step, errors, trials, due)
             row |= {f"{name}_defect": found.relative, f"{name}_floor": found.floor}
+        for name, bound in self.laws.bounds.items():
+            found = bound.defect(step, errors, None if name in settled else self._trials)
+            row |= {f"{name}_defect": found.relative, f"{name}_floor": found.floor}
+            row[f"{name}_ratio"] = bound.ratio(step.end)
         return row

@@ -17,10 +17,11 @@ from ufl.corealg.traversal import unique_post_traversal
 from chemorepel import __version__
 from chemorepel.discrete.discretisation import Discretisation
 from chemorepel.discrete.levels import Levels
-from chemorepel.loading import statement
+from chemorepel.loading import lookup, statement
 from chemorepel.models.family import Family
 from chemorepel.runtime.aliases import Expr, Form, Function
 from chemorepel.runtime.backend import fd
+from chemorepel.schemes.base import amends
 
 _COMMUTATIVE = (classes.Sum, classes.Product, classes.Inner)
 # A number that the ranks have computed differs in its last digits.
@@ -31,18 +32,36 @@ _MOMENTS = 4
 def _statements(d: Discretisation) -> dict[str, object]:
     """All that a history depends on, by the scheme's method that states it."""
     scheme, s = d.scheme, d.step
+    return (
+        {
+            "fields": list(statement.fields_of(scheme, d.model).items()),
+            "equations": scheme.equations(s),
+            "initial": scheme.initial(s),
+            "source_time": scheme.source_time,
+            "laws": scheme.laws(s),
+            "energy": scheme.energy(s),
+            "dissipation": scheme.dissipation(s),
+            "production": scheme.production(s) if isinstance(d.model, Family) else None,
+            "entropy_law": scheme.entropy_law(s),
+            "mobility_tensor": scheme.mobility_tensor(s),
+        }
+        | ({} if isinstance(d.model, Family) else _of_the_model(d))
+        | _of_code(d)
+    )
+
+
+def _of_code(d: Discretisation) -> dict[str, object]:
+    """`after_step` is no form, so the whole file counts; or without a file, its own code."""
+    kind = type(d.scheme)
+    if not amends(kind):
+        return {}
+    code = kind.after_step.__code__
+    numbers = [each for each in code.co_consts if isinstance(each, int | float | str)]
     return {
-        "fields": list(statement.fields_of(scheme, d.model).items()),
-        "equations": scheme.equations(s),
-        "initial": scheme.initial(s),
-        "source_time": scheme.source_time,
-        "laws": scheme.laws(s),
-        "energy": scheme.energy(s),
-        "dissipation": scheme.dissipation(s),
-        "production": scheme.production(s) if isinstance(d.model, Family) else None,
-        "entropy_law": scheme.entropy_law(s),
-        "mobility_tensor": scheme.mobility_tensor(s),
-    } | ({} if isinstance(d.model, Family) else _of_the_model(d))
+        "after_step": lookup.origin(kind).get(
+            "scheme_sha256", [code.co_code, code.co_names, numbers]
+        )
+    }
 
 
 def _of_the_model(d: Discretisation) -> dict[str, object]:

@@ -17,9 +17,11 @@ from chemorepel.problem.options import MAX_STEPS
 from chemorepel.runs.parameters import Parameters
 from chemorepel.runtime.errors import InputError
 from chemorepel.schemes import regularised
+from chemorepel.schemes.base import amends
 from chemorepel.solvers.stage import StageSolver
 from chemorepel.stepping import algebraic_fields
 from chemorepel.stepping.algebraic_fields import AlgebraicFields
+from chemorepel.stepping.amendment import Amendment
 from chemorepel.stepping.control import Adaptive, Fixed
 from chemorepel.stepping.error import LocalError
 from chemorepel.stepping.forecast import Forecast
@@ -68,6 +70,7 @@ class Integrator:
         self.require_fixed_steps()
         if not self.tableau.is_euler:
             probes.require_delta_only(d, self._equations, p.integrator)
+        self._amendment = Amendment(d) if amends(type(p.scheme)) else None
         self._kinetics = Kinetics(d) if p.model.formulas() else None
         self._solver = StageSolver(
             self._equations, d.ranks, p.solver, p.tol, not p.times.time_tol, most_stages
@@ -216,13 +219,17 @@ class Integrator:
 
     def _unsolved(self, comma: str = "") -> str:
         cause = f"solver {self._parameters.solver} did not converge"
+        if self._amendment:
+            return f"{cause}, or after_step() left values that are not finite{comma}"
         return f"{cause}, or u could not be projected{comma}" if self._projection else cause
 
     def _new_stepper(self) -> Stepper:
         roots = None
         if self._kinetics and not self._parameters.times.time_tol:  # which shortens such steps
             roots = Roots(self._d, self._stages, self._kinetics)
-        return Stepper(self._stages, self.tableau, self._projection, self._static, roots)
+        return Stepper(
+            self._stages, self.tableau, self._projection, self._static, roots, self._amendment
+        )
 
     def _solver_of(self, names: list[str]) -> AlgebraicFields | None:
         if not names:

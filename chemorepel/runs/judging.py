@@ -51,7 +51,10 @@ def verdicts(history: pd.DataFrame, info: dict[str, Any]) -> list[Check]:
             kind = "proved" if unmet == [] else "observed"
             rows.append(Check(name, kind, "inconclusive", note=f"does not apply {obstacles[name]}"))
         elif name in found:
-            rows.append(verdict.verdict(name, found[name], unmet, steps=len(history) - 1))
+            others = {
+                other: found.get(other) for other in facts.get("conditions", {}).get(name, ())
+            }
+            rows.append(verdict.conditional(name, found[name], unmet, len(history) - 1, others))
     return [*rows, *_space_error(info), solver]
 
 

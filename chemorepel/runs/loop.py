@@ -20,7 +20,7 @@ from chemorepel.runs.diagnostics import Diagnostics
 from chemorepel.runs.history import History, Row
 from chemorepel.runs.integration import Integrator, UnsolvedError
 from chemorepel.runs.parameters import DEFAULT_TOL, Parameters
-from chemorepel.runs.theorems import unmet_hypotheses
+from chemorepel.runs.theorems import conditions, unmet_hypotheses
 from chemorepel.runs.watch import Watch
 from chemorepel.runtime.errors import InputError
 from chemorepel.solvers.newton import MAX_STAGES
@@ -134,8 +134,10 @@ class Simulation:
         self.levels = Levels.at_rest(self._first.end, p.times.k)
         stated = statement.theorems_of(p.scheme, d.hypotheses(self._first.end))
         keeps_mass = "mass" in stated and all(need.holds for need in stated["mass"])
+        keeps_mass = keeps_mass and "mass" not in conditions(stated)
         self._diagnostics = self._new_diagnostics(keeps_mass)
         self._theorems = unmet_hypotheses(stated, p, self.laws)
+        self._conditions = conditions(stated)
         proved = [check for check, unmet in self._theorems.items() if not unmet]
         self._watch = Watch(
             self.laws, bounds_of(d.model.species), proved, idle=bool(p.exact)
@@ -177,5 +179,6 @@ class Simulation:
             "species": {name: list(bounds) for name, bounds in d.model.species.items()},
             "poincare": self._poincare,
             "theorems": self._theorems,
+            **({"conditions": self._conditions} if self._conditions else {}),
             **self.laws.facts(),
         }

@@ -30,7 +30,7 @@ from chemorepel.runtime.aliases import Mesh
 from chemorepel.runtime.errors import InputError, about, unknown
 from chemorepel.runtime.mistakes import blaming
 from chemorepel.schemes import BUILT_IN, NAMED
-from chemorepel.schemes.base import Scheme
+from chemorepel.schemes.base import Scheme, amends
 from chemorepel.stepping.tableaux import TABLEAUX
 
 DEFAULT_TOL = 1e-10
@@ -333,10 +333,16 @@ def _check_model(parameters: Parameters) -> None:
 
 
 def _check_controls(p: Parameters) -> None:
-    """Refuse what has been compared with an independent solver only for the family."""
+    """Refuse them where they are not known to be right."""
     asked = {"time_tol": p.times.time_tol, "space_tol": p.space_tol, "limiter": p.limiter != "none"}
     for key in () if isinstance(p.model, Family) else filter(asked.get, asked):
         raise InputError(f"{key} is not offered for a model of your own, since {_UNCHECKED[key]}")
+    asked["integrator"] = p.integrator != "euler"
+    for key in filter(asked.get, asked) if amends(type(p.scheme)) else ():
+        raise InputError(
+            f"scheme {p.scheme.name} has an after_step(), which changes whole steps in a way that "
+            f"no other method and no estimate knows; drop {key}"
+        )
 
 
 def _check_reference(p: Parameters) -> None:

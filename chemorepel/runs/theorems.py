@@ -12,7 +12,7 @@ from chemorepel.models.names import balance_of, bounds_of
 from chemorepel.runs.parameters import DEFAULT_TOL, Parameters
 from chemorepel.runtime.errors import InputError, unknown
 from chemorepel.runtime.mistakes import blaming
-from chemorepel.schemes.base import Hypothesis
+from chemorepel.schemes.base import Holding, Hypothesis
 from chemorepel.stepping.tableaux import TABLEAUX
 
 Theorems = dict[str, list[Hypothesis]]
@@ -48,9 +48,18 @@ def unmet_hypotheses(stated: Theorems, p: Parameters, laws: Laws) -> dict[str, l
     }
 
 
+def conditions(stated: Theorems) -> dict[str, list[str]]:
+    """For each claim that has some, the checks that must have held for it to be judged."""
+    found = {
+        check: [need.check for need in needs if isinstance(need, Holding)]
+        for check, needs in stated.items()
+    }
+    return {check: others for check, others in found.items() if others}
+
+
 def _require_checks(stated: Theorems, p: Parameters, laws: Laws) -> None:
     """A theorem about a check that is never made would guard nothing."""
-    checks = [*laws.judged, *bounds_of(p.model.species)]
+    checks = [*laws.judged, *laws.bounds, *bounds_of(p.model.species)]
     is_family = isinstance(p.model, Family)
     if laws.energy and is_family:
         checks.append("decay_bound")
@@ -63,12 +72,18 @@ def _require_checks(stated: Theorems, p: Parameters, laws: Laws) -> None:
             raise InputError(f"{check} needs {_NEEDS[check]}; add that, or drop it")
         if check not in checks:
             raise unknown("check", check, checks)
+    for check, others in conditions(stated).items():
+        for other in others:
+            if other == check or other not in checks:
+                raise unknown("condition", other, [each for each in checks if each != check])
 
 
 def _needs_of_method(check: str, stated: Theorems, p: Parameters, laws: Laws) -> list[Hypothesis]:
     """What a theorem of plain backward Euler needs, to hold with this integrator and limiter."""
     if check in laws.written:
         return _of_written_law(laws.judged[check].terms, p)
+    if check in laws.bounds:
+        return [_euler(p), _no_limiter(p)]
     if check in _OF_ENERGY:
         assert laws.energy is not None
         return _of_energy(check, stated, p, laws.energy)

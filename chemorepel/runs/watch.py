@@ -32,6 +32,7 @@ class Watch:
     ) -> None:
         """It is `idle` in a run whose laws are not judged."""
         self._limits = {name: limit_of(each.terms.law) for name, each in laws.judged.items()}
+        self._limits |= dict.fromkeys(laws.bounds, POSITIVITY_LIMIT)
         self._drifts = [
             n for n, each in laws.judged.items() if isinstance(each.terms.law, Conservation)
         ]

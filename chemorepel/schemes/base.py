@@ -16,7 +16,7 @@ from chemorepel.models.family import PAPER, Family
 from chemorepel.runtime.aliases import Measure, Mesh
 from chemorepel.runtime.errors import InputError, unknown
 from chemorepel.schemes.edges import Edge
-from chemorepel.schemes.laws import Law
+from chemorepel.schemes.laws import Bound, Law
 
 
 @dataclass(frozen=True)
@@ -165,6 +165,14 @@ class Hypothesis(NamedTuple):
     statement: str
 
 
+class Holding(Hypothesis):
+    """That another check has held so far. It is known only as the run goes on."""
+
+    @property
+    def check(self) -> str:
+        return self.statement.removeprefix("the check ")
+
+
 _WITHIN_BOUNDS = Hypothesis(True, "every species within its bounds at step 0")
 
 
@@ -177,6 +185,10 @@ class Hypotheses:
     v0_nonnegative: Hypothesis
     model: Any = PAPER
     within_bounds: Hypothesis = _WITHIN_BOUNDS
+
+    def holds(self, check: str) -> Hypothesis:
+        """A claim with this hypothesis is judged for as long as that check of the run has held."""
+        return Holding(True, f"the check {check}")
 
 
 class Scheme(ABC):
@@ -217,8 +229,11 @@ class Scheme(ABC):
         """What further fields start from, interpolated. The others start from 0."""
         return {}
 
-    def laws(self, s: Step) -> dict[str, Law]:
-        """The scheme's laws, each under the name of its check."""
+    def after_step(self, new: Mapping[str, Any], old: Mapping[str, Any], k: float) -> None:  # noqa: B027
+        """Change the new values in place. Both map the fields' names to Firedrake Functions."""
+
+    def laws(self, s: Step) -> Mapping[str, Law | Bound]:
+        """The scheme's laws and bounds, each under the name of its check."""
         return {}
 
     def energy(self, s: Step) -> Form | None:
@@ -263,6 +278,16 @@ class Scheme(ABC):
     def update(self, u: np.ndarray, du: np.ndarray) -> np.ndarray:
         """For the solver: the next iterate, equal to u + du to first order."""
         return u + du
+
+
+def amends(scheme: type[Scheme]) -> bool:
+    """Whether it has an `after_step`, and not an older scheme's own option of that name."""
+    is_an_option = "after_step" in getattr(scheme, "__match_args__", ())
+    return (
+        not is_an_option
+        and callable(scheme.after_step)
+        and scheme.after_step is not Scheme.after_step
+    )
 
 
 def takes_any_model(scheme: type[Scheme]) -> bool:

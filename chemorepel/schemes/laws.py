@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ufl import Form
+from ufl.algorithms import extract_arguments
+from ufl.classes import Condition, Expr
 
 from chemorepel.runtime.errors import InputError, brief
 
@@ -43,6 +45,28 @@ class Law:
         require_integral(self.quantity, "a law's quantity")
         if self.rate is not None:
             require_integral(self.rate, "a law's rate")
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """left ≤ right at each vertex of each cell, in every step.
+
+    Each side is a number or a scalar expression, which may hold old values and k.
+    """
+
+    left: Any
+    right: Any
+
+    def __post_init__(self) -> None:
+        for side in (self.left, self.right):
+            is_scalar = isinstance(side, Expr) and not isinstance(side, Condition)
+            if is_scalar and not side.ufl_shape and not extract_arguments(side):
+                continue
+            if isinstance(side, bool) or not isinstance(side, int | float):
+                raise InputError(
+                    "each side of a bound must be a number or a scalar expression in the fields, "
+                    "as in Bound(s.u, 1), with no measure and no test function"
+                )
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ import numpy as np
 from chemorepel.discrete.levels import Levels
 from chemorepel.solvers.predictor import Predictor
 from chemorepel.stepping.algebraic_fields import AlgebraicFields
+from chemorepel.stepping.amendment import Amendment
 from chemorepel.stepping.projection import Projection
 from chemorepel.stepping.roots import Root, Roots
 from chemorepel.stepping.stages import Stages
@@ -24,6 +25,7 @@ class Stepper:
         projection: Projection | None,
         static: AlgebraicFields | None,
         roots: Roots | None,
+        amendment: Amendment | None,
     ) -> None:
         """The `static` fields are solved for again, if a step does not end at its last stage."""
         self._stages = stages
@@ -31,6 +33,7 @@ class Stepper:
         self._projection = projection
         self._static = static
         self._roots = roots
+        self._amendment = amendment
         self._slopes = [Predictor(stages.solver.ranks) for _ in tableau.b]
 
     def attempt(self, at: Position, k: float, exact: bool = False) -> TimeStep | None:
@@ -51,6 +54,8 @@ class Stepper:
             end = start + sum(k * b * s.slope for b, s in zip(tableau.b, stages, strict=True))
             end = self._stages.imposed(at.levels(end, k)).now
         step = self.limited(TimeStep(at, k, at.t + k, tuple(stages), end, sure=sure))
+        if step and self._amendment:
+            return self._amendment(step)
         return step if step is None or step.ends_at_last_stage else self._completed(step)
 
     def limited(self, step: TimeStep) -> TimeStep | None:

@@ -4,8 +4,10 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from chemorepel.models.names import bounds_of
-from chemorepel.verification import drawing, scales
+from chemorepel.verification import drawing, edges, scales
 from chemorepel.verification.outcomes import Outcome, Target
 from chemorepel.verification.problems import TinyProblem
 from chemorepel.verification.request import Request
@@ -14,6 +16,7 @@ from chemorepel.verification.shrinking import Run, Shrinker
 _DRAWN = 0.6  # the share of the trials that is drawn at random. The others are steered
 # An equality that holds has only round-off to steer by, so any other target gets more turns.
 _TURNS_WITH_ROOM = 4
+_UNSTEERED = 5  # one in so many drawn trials is not moved to the edge of a condition
 _TRIED_SHORT = 8  # failures that are tried with a short step, before long ones are blamed
 _LONG = 0.01  # a step is long from this share of the fastest time scale on
 
@@ -26,11 +29,14 @@ class Counterexample:
     ----------
     least_k, least_ratio
         If the target failed only for long steps: the least k and k/h² at which it did. Else NaN.
+    beyond
+        As from `edges.least_ratio`.
     """
 
     outcome: Outcome
     least_k: float
     least_ratio: float
+    beyond: float
 
 
 class Hunt:
@@ -53,7 +59,7 @@ class Hunt:
     def explore(self, tick: Callable[[], object]) -> None:
         """Make the trials. `tick` is called after each."""
         drawn = math.ceil(_DRAWN * self._request.trials)
-        turns = self._turns()
+        turns, random = self._turns(), np.random.default_rng(self._request.seed)
         for number in range(self._request.trials):
             target = next(turns, None) if number >= drawn else None
             if target:
@@ -61,6 +67,8 @@ class Hunt:
             else:
                 problem = self._drawer.problem(number)
             outcome = self._run(problem)
+            if number % _UNSTEERED and not target and (near := edges.steered(outcome, random)):
+                outcome = self._run(near)
             self._note(outcome)
             self._drawer.learn(solved=outcome.status != "unsolved")
             tick()
@@ -114,7 +122,8 @@ class Hunt:
         plainest = drawing.grid_of(self._request, shape, 1, drawing.unit(self._model))
         shrunk = Shrinker(self._run_aside, target, max(failures, key=promise), plainest).shrink()
         problems = [outcome.problem for outcome in [*failures, shrunk]]
-        return Counterexample(shrunk, *self._least_steps(target, problems))
+        beyond = edges.least_ratio(target, [*failures, shrunk], self._run_aside)
+        return Counterexample(shrunk, *self._least_steps(target, problems), beyond)
 
     def _least_steps(self, target: Target, failing: list[TinyProblem]) -> tuple[float, float]:
         """The least k and k/h² that break the target; NaN if a short step does too."""

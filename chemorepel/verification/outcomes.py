@@ -38,6 +38,9 @@ class Outcome:
         For each target, a number that grows as the trial comes nearer to breaking it.
     unmet
         For each check that has a theorem, the hypotheses that the trial does not meet.
+    ratios
+        For each claim that lacks nothing but perhaps a `Bound`, the largest left side of that over
+        its right one, up to the step in which the claim fails.
     """
 
     problem: TinyProblem
@@ -46,6 +49,7 @@ class Outcome:
     checks: dict[Target, Check] = field(default_factory=dict)
     scores: dict[Target, float] = field(default_factory=dict)
     unmet: dict[str, list[str]] = field(default_factory=dict)
+    ratios: dict[str, float] = field(default_factory=dict)
 
     def breaks(self, target: Target) -> bool:
         return target in self.checks and self.checks[target].verdict == "fail"
@@ -65,8 +69,19 @@ def judged(
     found += true_energy.decrease(h, model, info["parameters"]["tol"])
     by_target = {Target(check.check, check.kind): check for check in found}
     scores = {target: _score(check, h, model) for target, check in by_target.items()}
-    unmet = info["facts"]["theorems"]
-    return Outcome(problem, info["status"], info["reason"], by_target, scores, unmet)
+    unmet, ratios = dict(info["facts"]["theorems"]), {}
+    for check in found:
+        others = info["facts"].get("conditions", {}).get(check.check)
+        if others and unmet[check.check] == []:
+            ratios[check.check] = _ratio(h, others, check.step)
+            unmet[check.check] = [f"the check {x}" for x in others if check.kind != "proved"]
+    return Outcome(problem, info["status"], info["reason"], by_target, scores, unmet, ratios)
+
+
+def _ratio(h: Columns, bounds: list[str], last: int | None) -> float:
+    end = None if last is None else last + 1
+    values = [x for name in bounds for x in h.get(f"{name}_ratio", np.empty(0))[1:end]]
+    return float(np.max(values)) if values else math.nan
 
 
 def _score(check: Check, h: Columns, model: PDE) -> float:

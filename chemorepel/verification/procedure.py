@@ -149,7 +149,7 @@ class Evidence:
 def _excerpt(history: pd.DataFrame, check: str, species: Iterable[str]) -> dict[str, list[float]]:
     """The columns of a history that bear on a check."""
     wanted = ["step", "mass", *(f"{end}_{name}" for name in species for end in ("min", "max"))]
-    wanted += [_COLUMNS.get(check, ""), f"{check}_quantity", f"{check}_defect"]
+    wanted += [_COLUMNS.get(check, ""), f"{check}_quantity", f"{check}_ratio", f"{check}_defect"]
     return {name: history[name].tolist() for name in wanted if name in history}
 
 

@@ -46,7 +46,9 @@ def fallen(
     if not replay.breaks(target):
         note += ", but not in a new run of one; the scheme may keep a state between runs"
         return found.outcome.checks[target]._replace(verdict="inconclusive", note=note)
-    if not math.isnan(found.least_k):
+    if not math.isnan(found.beyond):
+        note += f", first seen at {found.beyond:.3g} times what its condition allows"
+    elif not math.isnan(found.least_k):
         note += f", all with long steps: k ≥ {found.least_k:g} and k/h² ≥ {found.least_ratio:g}"
     return replay.checks[target]._replace(note=note + _needs(target, replay))
 

@@ -10,6 +10,8 @@ from chemorepel.report.verdict_page import summary
 from chemorepel.schemes.uv import UV
 
 SCHEMES = Path(__file__).parents[1] / "data" / "misjudged"
+STRANG = Path(__file__).parents[2] / "docs" / "gallery" / "strang.py"
+LIE, ROOT = SCHEMES / "lie.py", SCHEMES / "root.py"
 LINEAR = {"chi": -1, "power": 1}
 CONSUMPTION = {"chi": -1, "reaction": "-u*v"}
 EXACT = {"box": 1, "cells": 4, "exact_u": "2+t", "exact_v": "1+t", "k": 0.1, "steps": 1}
@@ -48,19 +50,19 @@ def slipped(key, factor):
 
 
 @pytest.mark.parametrize(
-    ("name", "model", "in_k"), [("strang", LINEAR, 2), ("lie", LINEAR, 1), ("root", CONSUMPTION, 1)]
+    ("file", "model", "in_k"), [(STRANG, LINEAR, 2), (LIE, LINEAR, 1), (ROOT, CONSUMPTION, 1)]
 )
-def test_a_splitting_or_a_change_of_variable_is_consistent_and_has_its_orders(name, model, in_k):
-    _, checks = judged(SCHEMES / f"{name}.py", **model, out="out")
+def test_a_splitting_or_a_change_of_variable_is_consistent_and_has_its_orders(file, model, in_k):
+    _, checks = judged(file, **model, out="out")
     assert checks["verdict"]["consistency"] == "pass"
     assert list(checks["value"][["order_h", "order_k"]]) == pytest.approx([2, in_k], abs=0.1)
     assert "without sources, with the data" in Path("out/report.md").read_text()
 
 
-@pytest.mark.parametrize(("name", "model"), [("strang", LINEAR), ("root", CONSUMPTION)])
-def test_a_run_with_an_exact_solution_says_that_it_cannot_serve_them(name, model):
+@pytest.mark.parametrize(("file", "model"), [(STRANG, LINEAR), (ROOT, CONSUMPTION)])
+def test_a_run_with_an_exact_solution_says_that_it_cannot_serve_them(file, model):
     with pytest.warns(UserWarning, match="does not take a source of v"):
-        simulate(SCHEMES / f"{name}.py", **model, **EXACT)
+        simulate(file, **model, **EXACT)
 
 
 @pytest.mark.parametrize("name", ["midpoint", "bdf2", "penalty"])
