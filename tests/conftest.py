@@ -23,9 +23,10 @@ settings.load_profile("seeded")
 
 # Workers take whole files, in this order, so that no long file starts when the others are done.
 LONGEST = [
-    *("test_kinds", "test_gallery", "test_docs", "test_verdicts", "test_crosscheck", "test_mpi"),
-    *("test_growing_errors", "test_laws", "test_verify", "test_accuracy", "test_space_tol"),
-    *("test_engine", "test_stage", "test_long_runs", "test_models"),
+    *("test_verify_models", "test_kinds", "test_gallery", "test_docs", "test_model_gallery"),
+    *("test_consistency", "test_verdicts", "test_crosscheck", "test_mpi", "test_growing_errors"),
+    *("test_laws", "test_verify", "test_own_models", "test_accuracy", "test_space_tol"),
+    *("test_bounds", "test_engine", "test_stage", "test_long_runs", "test_models"),
 ]
 
 
