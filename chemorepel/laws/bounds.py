@@ -1,7 +1,6 @@
 """A `Bound` in one step: its two sides at each vertex of each cell."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import ufl
@@ -36,26 +35,22 @@ class BoundSides:
         self._sides = kernel(left), kernel(right)
         self._magnitude = kernel(splitting.magnitude(left) + splitting.magnitude(right))
 
+    @np.errstate(all="ignore")
     def defect(self, step: SampledStep, errors: Errors, trials: LawTrials | None) -> Defect:
-        """The largest excess of the left side. Trials for its noise are made near the limit."""
-        ranks, (left, right) = self._ranks, self._at(step.end)
-        if not math.isfinite(ranks.total(left) + ranks.total(right)):
-            return Defect(math.inf, 1.0, 0.0, 1.0, POSITIVITY_LIMIT)
-        size = max(ranks.max(np.abs(left)), ranks.max(np.abs(right)), NOUGHT / POSITIVITY_LIMIT)
-        found = Defect(ranks.max(left - right), size, 0.0, size, POSITIVITY_LIMIT)
-        if not (trials and found.relative > NEAR * found.limit):
-            return found
-        rounding = INTEGRAL * step.end.evaluated(self._magnitudes)
-        others = (self._at(trials.sampled(x, step).end) for x in noise.disturbed(step, errors))
-        moved = np.max([np.abs(a - b - (left - right)) for a, b in others], axis=0)
-        # Each vertex has its own noise, so that a large one elsewhere hides nothing.
-        noises = rounding + SAFETY * np.nan_to_num(moved, posinf=0.0)
-        values = (left - right) / (size + noises / found.limit)
-        worst = values == ranks.max(values)
-        return replace(
-            found, value=ranks.max((left - right)[worst]), noise=ranks.max(noises[worst])
-        )
+        """The largest excess of the left side. Near the limit, its noise is taken off by trials.
 
+        Each vertex has its own size and noise, so that large ones elsewhere hide nothing.
+        """
+        left, right = self._at(step.end)
+        excess = self._ranks.max(_relative(left, right, 0.0))
+        if trials and NEAR * POSITIVITY_LIMIT < excess < math.inf:
+            others = (self._at(trials.sampled(x, step).end) for x in noise.disturbed(step, errors))
+            moved = np.max([np.abs(a - b - (left - right)) for a, b in others], axis=0)
+            noises = INTEGRAL * step.end.evaluated(self._magnitudes) + SAFETY * moved
+            excess = self._ranks.max(_relative(left, right, np.nan_to_num(noises, posinf=0.0)))
+        return Defect(excess, 1.0, 0.0, 1.0, POSITIVITY_LIMIT)
+
+    @np.errstate(all="ignore")
     def ratio(self, sample: Sample) -> float:
         """The largest left side over the right one; NaN unless that is positive everywhere."""
         left, right = self._at(sample)
@@ -69,4 +64,11 @@ class BoundSides:
         return left, right
 
     def _magnitudes(self) -> np.ndarray:
-        return np.nan_to_num(self._magnitude.vector() / self._weights, posinf=0.0)
+        return self._magnitude.vector() / self._weights
+
+
+def _relative(left: np.ndarray, right: np.ndarray, noises: np.ndarray | float) -> np.ndarray:
+    """A side may be infinite, as h/|∇v| is, if that is on the safe side."""
+    size = np.maximum(np.abs(left), np.abs(right)) + NOUGHT / POSITIVITY_LIMIT
+    unbounded = np.where(left < right, -1.0, np.inf)
+    return np.where(np.isfinite(size), (left - right - noises) / size, unbounded)

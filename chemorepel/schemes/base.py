@@ -168,6 +168,9 @@ class Hypothesis(NamedTuple):
 class Holding(Hypothesis):
     """That another check has held so far. It is known only as the run goes on."""
 
+    def __bool__(self) -> bool:
+        raise InputError("given.holds() is no truth value; list each condition by itself")
+
     @property
     def check(self) -> str:
         return self.statement.removeprefix("the check ")

@@ -78,6 +78,9 @@ class Hunt:
         found: dict[Target, Counterexample] = {}
         while pending := [target for target in self._broken if target not in found]:
             found[pending[0]] = self._counterexample(pending[0])
+        for target in found:  # a claim that fails within its condition has no margin beyond it
+            if target._replace(kind="proved") in found:
+                found[target] = replace(found[target], beyond=math.nan)
         return found
 
     def _note(self, outcome: Outcome) -> None:

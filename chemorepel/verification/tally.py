@@ -30,6 +30,9 @@ def standing(target: Target, outcomes: list[Outcome]) -> Check:
         return tried[0].checks[target]
     worst = max(held, key=lambda outcome: outcome.excess(target))
     check, note = worst.checks[target], f"no counterexample in {_trials(len(held))}"
+    ratios = [outcome.ratios[target.check] for outcome in tried if target.check in outcome.ratios]
+    if ratios and all(map(math.isnan, ratios)):
+        note += ", of which none was steered to the edge of its condition"
     unsolved = sum(outcome.status == "unsolved" for outcome in tried)
     if unsolved > (1 - _LEAST_SOLVED) * len(tried):
         note += f", but {unsolved} of {len(tried)} were not solved"

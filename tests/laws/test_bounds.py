@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from ufl import dx, grad, ln
+from ufl import conditional, dx, grad, ln
 
 from chemorepel import Bound, InputError, load_run, simulate, verify
 from chemorepel.loading import lookup
@@ -56,6 +56,8 @@ class Generous(Explicit):
         (lambda s: Bound(s.u, s.old(s.u)), "fail"),
         (lambda s: Bound(s.old(s.u), 1 - 1e-11), "fail"),
         (lambda s: Bound(ln(s.u - 2), 0), "fail"),
+        (lambda s: Bound(s.u, conditional(s.x[0] < 0.1, 1e15, 0.5)), "fail"),
+        (lambda s: Bound(s.k, 1 / abs(grad(s.old(s.v))[0])), "pass"),
         (lambda s: Bound(s.delta(s.u) * s.k + s.old(s.u), s.u), "pass"),
     ],
 )
@@ -105,6 +107,7 @@ def test_a_claim_is_judged_up_to_the_step_before_its_condition_fails(last, expec
         (lambda s: Bound(s.u * dx, 1), None, "each side of a bound"),
         (lambda s: Bound(grad(s.u), 1), None, "each side of a bound"),
         (lambda s: Bound(s.p, 1), None, "each side of a bound"),
+        (lambda s: Bound(s.u, 1), lambda g: {"mass": [g.holds("a") and g.holds("b")]}, "no truth"),
         (
             lambda s: Bound(s.u, 1),
             lambda given: {"mass": [given.holds("cfl")]},
