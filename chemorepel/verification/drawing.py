@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from chemorepel.models.family import Family
 from chemorepel.models.pde import PDE
 from chemorepel.problem.data import finite
 from chemorepel.verification import scales
@@ -16,6 +17,7 @@ _SHORTEST = 1e-4
 # The longest k, in units of the time scale of u. It falls after each trial that is not solved, and
 # rises after each that is, by factors that balance where one trial in twenty is not.
 _LONGEST, _LEAST_LONGEST = 1e3, 0.1
+_UNKNOWN = 30  # times lower for a user's model, whose boundary and sources may set a faster pace
 _AFTER_UNSOLVED, _AFTER_SOLVED = 0.2, 1.09
 _MOST_STEPS = 3
 _CELLS = {1: (3, 4, 6), 2: (2, 3, 4), 3: (1, 2)}  # along each axis, by dimension
@@ -101,7 +103,8 @@ class Drawer:
     def learn(self, solved: bool) -> None:
         """Keep most steps within the reach of the solvers, since an unsolved one shows nothing."""
         factor = _AFTER_SOLVED if solved else _AFTER_UNSOLVED
-        self._longest = min(max(factor * self._longest, _LEAST_LONGEST), _LONGEST)
+        least = _LEAST_LONGEST / (1 if isinstance(self._model, Family) else _UNKNOWN)
+        self._longest = min(max(factor * self._longest, least), _LONGEST)
 
     def _placed(self, name: str, heights: np.ndarray) -> np.ndarray:
         """The data that are so far from a species' bound."""
