@@ -22,6 +22,7 @@ SCHEMES = {
     "slotboom": (ATTRACTION, "free_energy"),
     "uv-eps": ({"power": 1}, "energy_law"),
 }
+ELSEWHERE = {"explicit", "multiplier", "strang"}  # in laws/test_bounds.py, each with a mutant
 LINE = {"box": 1, "u0": "4 + 3*cos(pi*x)", "v0": "2 + 2*cos(pi*x)", "cells": 12, "steps": 6}
 EXACT = {"exact_u": "2 + exp(-t)*cos(pi*x)", "exact_v": "2 + cos(2*t)*cos(pi*x)/2", "box": 1}
 # The mass, min u, max u and max v after ten steps, by separate programs in plain Firedrake.
@@ -136,4 +137,4 @@ def test_the_orders_are_those_that_the_scheme_and_the_page_state(name):
 
 
 def test_every_file_is_tested():
-    assert {file.stem for file in GALLERY.glob("*.py")} == set(SCHEMES)
+    assert {file.stem for file in GALLERY.glob("*.py")} == {*SCHEMES, *ELSEWHERE}
